@@ -1,0 +1,2 @@
+from ._exceptions import ConflictWarning, ExtrapolationWarning
+from ._regressors.delaunay import DelaunayLinearRegressor

@@ -1,0 +1,1 @@
+"""Geometry kernels: arrays in, arrays out."""

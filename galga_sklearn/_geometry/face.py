@@ -1,0 +1,122 @@
+"""A face of the triangulation under construction, kept as a QR factorisation of its edges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .jit import keep_loops_plain, step
+
+
+class Face(NamedTuple):
+    """The first `size` vertices are in use. Vertex 0 is the base."""
+
+    vertices: Array  # (D + 1,) node numbers
+    weights: Array  # (D + 1,) of the face's point that is nearest the query
+    trial: Array  # (D + 1,) of the nearest point in the face's plane; these may be negative
+    basis: Array  # (D, D) orthonormal rows that span the edges
+    local: Array  # (D + 2, D) each vertex, then the query, in that basis and from the base
+    residual: Array  # (D,) scratch
+
+
+@step
+def _remove_in_plane_part(face: Face, size: int, row: int) -> None:
+    """Move the part of `residual` that lies in the face into ``local[row]``."""
+    keep_loops_plain()
+    for i in range(size - 1):
+        along = 0.0
+        for k in range(len(face.residual)):
+            along += face.residual[k] * face.basis[i, k]
+        for k in range(len(face.residual)):
+            face.residual[k] -= along * face.basis[i, k]
+        face.local[row, i] += along
+
+
+@step
+def _squared_norm(vector: Array) -> float:
+    keep_loops_plain()
+    total = 0.0
+    for k in range(len(vector)):
+        total += vector[k] * vector[k]
+    return total
+
+
+@step
+def height_above(points: Array, face: Face, size: int, target: Array) -> float:
+    """Split `target` into ``local[size]``, in the face's plane, and `residual`, normal to it."""
+    keep_loops_plain()
+    for k in range(len(target)):
+        face.residual[k] = target[k] - points[face.vertices[0], k]
+        face.local[size, k] = 0.0
+    before = _squared_norm(face.residual)
+    _remove_in_plane_part(face, size, size)
+    if size > len(target):
+        return 0.0
+    after = _squared_norm(face.residual)
+    if after < 0.01 * before:  # cancellation has left the residual less than normal
+        _remove_in_plane_part(face, size, size)
+        after = _squared_norm(face.residual)
+    return np.sqrt(after)
+
+
+@step
+def add_vertex(points: Array, face: Face, size: int, node: int) -> None:
+    keep_loops_plain()
+    height = height_above(points, face, size, points[node])
+    face.vertices[size] = node
+    face.local[size, size - 1] = height
+    for k in range(len(face.residual)):
+        face.basis[size - 1, k] = face.residual[k] * (1 / height)
+
+
+@step
+def drop_vertex(face: Face, size: int, position: int) -> None:
+    """Remove a vertex, and rotate the basis so that `local` is triangular again."""
+    keep_loops_plain()
+    local, basis = face.local, face.basis
+    for i in range(position, size - 1):
+        face.vertices[i], face.weights[i] = face.vertices[i + 1], face.weights[i + 1]
+        for k in range(i + 1):
+            local[i, k] = local[i + 1, k]
+    if position == 0:
+        for i in range(size - 2, -1, -1):
+            local[i, 0] -= local[0, 0]
+    for i in range(max(position, 1), size - 1):
+        scale = 1 / np.sqrt(local[i, i - 1] ** 2 + local[i, i] ** 2)
+        cos, sin = local[i, i - 1] * scale, local[i, i] * scale
+        for j in range(i, size - 1):
+            a, b = local[j, i - 1], local[j, i]
+            local[j, i - 1], local[j, i] = cos * a + sin * b, cos * b - sin * a
+        for k in range(basis.shape[1]):
+            a, b = basis[i - 1, k], basis[i, k]
+            basis[i - 1, k], basis[i, k] = cos * a + sin * b, cos * b - sin * a
+
+
+@step
+def project(points: Array, face: Face, size: int, query: Array) -> float:
+    """Set `trial` to the query's barycentric weights; return its distance from the plane."""
+    keep_loops_plain()
+    distance = height_above(points, face, size, query)
+    total = 0.0
+    for i in range(size - 1, 0, -1):
+        remainder = face.local[size, i - 1]
+        for j in range(i + 1, size):
+            remainder -= face.trial[j] * face.local[j, i - 1]
+        face.trial[i] = remainder / face.local[i, i - 1]
+        total += face.trial[i]
+    face.trial[0] = 1 - total
+    return distance
+
+
+@step
+def refactor(points: Array, face: Face, size: int) -> None:
+    """Sort the vertices and factor afresh, so that weights do not depend on the path taken."""
+    keep_loops_plain()
+    for i in range(1, size):
+        node, weight = face.vertices[i], face.weights[i]
+        while i and face.vertices[i - 1] > node:
+            face.vertices[i], face.weights[i] = face.vertices[i - 1], face.weights[i - 1]
+            i -= 1
+        face.vertices[i], face.weights[i] = node, weight
+    for i in range(1, size):
+        add_vertex(points, face, i, face.vertices[i])

@@ -1,0 +1,216 @@
+"""Find each query's Delaunay simplex by pivoting, with no global triangulation.
+
+The simplex around q is the optimal basis of the linear program
+
+    minimise sum w_j |x_j|^2   subject to   sum w_j x_j = q,  sum w_j = 1,  w >= 0.
+
+A dual solution is an empty ball, and the nodes on it form a Delaunay face. Each pivot pushes the
+ball from the face's nearest point towards q until it meets another node, adds that node, and drops
+those that the new nearest point does not need. The distance to q falls at every pivot, so ties
+cannot cycle. It ends at zero or, when no node lies ahead, at the nearest point of the hull.
+"""
+
+import numpy as np
+
+from .._types import Array
+from .face import Face, add_vertex, drop_vertex, project, refactor
+from .jit import keep_loops_plain, kernel, routine, step
+from .tree import Ball, Tree, clearance, first_contact, nearby_node, rebase
+
+_ARRIVED = 1e-15  # a distance that is only rounding
+_FLATNESS = 2e-14  # a node this near a face's plane is in it
+_MAX_FLATNESS = 1e-9
+_LONG_MOVE = 1e3  # a centre this far out, in edge lengths, is too coarse to break ties
+_WARM_REACH = 3.0  # how far, in its own widths, a walk may start from the last simplex
+_PLANES_KEPT = 16  # planes that support the hull, to dismiss outside queries without a walk
+
+
+@step
+def _approach(tree: Tree, face: Face, ball: Ball, size: int, query: Array) -> tuple[int, float]:
+    """Shrink the face to the part nearest the query. Return its size and distance."""
+    keep_loops_plain()
+    while True:
+        distance = project(tree.points, face, size, query)
+        leaving, share = -1, 2.0
+        for i in range(size):
+            if face.trial[i] < 0:
+                reach = face.weights[i] / (face.weights[i] - face.trial[i])
+                if reach < share:
+                    leaving, share = i, reach
+        if leaving < 0:
+            for i in range(size):
+                face.weights[i] = face.trial[i]
+            return size, distance
+        for i in range(size):
+            face.weights[i] = max(face.weights[i] + share * (face.trial[i] - face.weights[i]), 0.0)
+        if leaving == 0:
+            rebase(tree, ball, face.vertices[0], face.vertices[1])
+        drop_vertex(face, size, leaving)
+        size -= 1
+
+
+@routine
+def _pivot_to(
+    tree: Tree, face: Face, ball: Ball, size: int, query: Array, skip: int, max_pivots: int
+) -> tuple[int, float, bool]:
+    """Walk to the query from the given face or, if `size` is 0, from a nearby node.
+
+    Return the face's size, its distance (NaN on failure), and whether ties were broken soundly.
+    """
+    keep_loops_plain()
+    n_dims = len(query)
+    if size == 0:
+        size, face.vertices[0], face.weights[0] = np.int64(1), nearby_node(tree, query, skip), 1.0
+        for k in range(n_dims):
+            ball.centre[k] = 0.0
+    flatness, closest, idle, sound = _FLATNESS, np.inf, 0, True
+    for _ in range(max_pivots):
+        size, distance = _approach(tree, face, ball, size, query)
+        if not distance > _ARRIVED:
+            return size, distance, sound
+        idle = 0 if distance < closest else idle + 1
+        closest = min(closest, distance)
+        if idle > n_dims:  # rounding makes coplanar nodes seem to lie ahead
+            flatness, idle = 10 * flatness, 0
+            if flatness > _MAX_FLATNESS and distance < _MAX_FLATNESS:
+                return size, distance, sound
+            if flatness > 1e3 * _MAX_FLATNESS:
+                break
+        for k in range(n_dims):
+            ball.direction[k] = face.residual[k] * (1 / distance)
+        node, move = first_contact(tree, ball, face.vertices[0], query, skip, flatness)
+        if node < 0:
+            return size, distance, sound
+        add_vertex(tree.points, face, size, node)
+        if face.local[size, size - 1] < flatness / 2:  # it seemed ahead, but is in the plane
+            idle = n_dims
+            continue
+        for k in range(n_dims):
+            ball.centre[k] = ball.moved[k]
+        sound &= move < _LONG_MOVE * face.local[size, size - 1]
+        face.weights[size] = 0.0
+        size += 1
+    return size, np.nan, False
+
+
+@step
+def _recentre(tree: Tree, face: Face, ball: Ball, size: int) -> bool:
+    """Clear the ball of gathered rounding. Return whether it is fit to start a walk from."""
+    keep_loops_plain()
+    n_dims = len(ball.centre)
+    base, along = face.vertices[0], ball.moved
+    radius, height = 0.0, np.inf
+    for i in range(1, size):
+        remainder = 0.5 * clearance(tree, ball, base, face.vertices[i])
+        for j in range(i - 1):
+            remainder -= face.local[i, j] * along[j]
+        along[i - 1] = remainder / face.local[i, i - 1]
+        height = min(height, face.local[i, i - 1])
+    for k in range(n_dims):
+        for i in range(size - 1):
+            ball.centre[k] += along[i] * face.basis[i, k]
+        radius += abs(ball.centre[k])
+    return size > 1 and radius < _LONG_MOVE * height
+
+
+@step
+def _least_weight(tree: Tree, face: Face, size: int, query: Array) -> float:
+    keep_loops_plain()
+    project(tree.points, face, size, query)
+    least = face.trial[0]
+    for i in range(1, size):
+        least = min(least, face.trial[i])
+    return least
+
+
+@step
+def _beyond_planes(planes: Array, query: Array, margin: float) -> float:
+    """How far the query is beyond one of the hull's known planes, if that exceeds `margin`."""
+    keep_loops_plain()
+    for i in range(len(planes)):
+        beyond = -planes[i, -1]
+        for k in range(len(query)):
+            beyond += planes[i, k] * query[k]
+        if beyond > margin:
+            return beyond
+    return 0.0
+
+
+@routine
+def _locate_all(
+    tree: Tree, face: Face, ball: Ball, planes: Array, nearest: Array, queries: Array,
+    skips: Array, give_up: float, max_pivots: int, vertices: Array, weights: Array, gaps: Array,
+) -> None:  # fmt: skip
+    keep_loops_plain()
+    n_dims = queries.shape[1]
+    size, n_planes = np.int64(0), np.int64(0)  # not literals, for which numba compiles again
+    for row in range(len(queries)):
+        query = queries[row]
+        skip = skips[row] if len(skips) else -1
+        gaps[row] = _beyond_planes(planes[:n_planes], query, give_up)
+        if gaps[row]:
+            continue
+
+        # Queries come in spatial order, so the last simplex is often the answer or next to it.
+        least = _least_weight(tree, face, size, query) if size and skip < 0 else -np.inf
+        if least < 0 or size <= n_dims:
+            if least < -_WARM_REACH or not _recentre(tree, face, ball, size):
+                size = np.int64(0)
+            size, gap, sound = _pivot_to(tree, face, ball, size, query, skip, max_pivots)
+            gaps[row] = gap
+            if gap > give_up and skip < 0:
+                plane = planes[n_planes % len(planes)]
+                plane[-1] = 1e-6
+                for k in range(n_dims):
+                    plane[k] = ball.direction[k]
+                    plane[-1] += plane[k] * tree.points[face.vertices[0], k]
+                n_planes += 1
+                continue
+            if gap > _ARRIVED and not sound:
+                for k in range(n_dims):
+                    nearest[k] = 0.0
+                    for i in range(size):
+                        nearest[k] += face.weights[i] * tree.points[face.vertices[i], k]
+                size, slip, _ = _pivot_to(tree, face, ball, np.int64(0), nearest, skip, max_pivots)
+                gaps[row] += slip
+                query = nearest
+            base = face.vertices[0]
+            refactor(tree.points, face, size)
+            rebase(tree, ball, base, face.vertices[0])
+            least = _least_weight(tree, face, size, query)
+
+        # In a sliver, fresh weights can be far from convex. The walk's own are then the safe ones.
+        chosen = face.trial if least >= 0 else face.weights
+        for i in range(n_dims + 1):
+            vertices[row, i] = face.vertices[i if i < size else 0]
+            weights[row, i] = chosen[i] if i < size else 0.0
+
+
+@kernel
+def locate(
+    tree: Tree, queries: Array, skips: Array, give_up: float, max_pivots: int
+) -> tuple[Array, Array, Array]:
+    """Return each query's vertices (n, D + 1), weights (n, D + 1) and distance from the hull.
+
+    `skips` is empty, or names for each query a node to leave out. A query further than `give_up`
+    from the hull may get zero weights and only a lower bound on its distance. The distance is NaN
+    where the walk failed.
+    """
+    keep_loops_plain()
+    n_queries, n_dims = queries.shape
+    face = Face(
+        np.zeros(n_dims + 1, np.int64), np.zeros(n_dims + 1), np.zeros(n_dims + 1),
+        np.zeros((n_dims, n_dims)), np.zeros((n_dims + 2, n_dims)), np.zeros(n_dims),
+    )  # fmt: skip
+    ball = Ball(
+        np.zeros(n_dims), np.zeros(n_dims), np.zeros(n_dims),
+        np.zeros(n_dims + 2, np.float32), np.zeros(64, np.int64),
+    )  # fmt: skip
+    vertices = np.zeros((n_queries, n_dims + 1), np.int64)
+    weights, gaps = np.zeros((n_queries, n_dims + 1)), np.zeros(n_queries)
+    planes, nearest = np.zeros((_PLANES_KEPT, n_dims + 1)), np.zeros(n_dims)
+    _locate_all(
+        tree, face, ball, planes, nearest, queries, skips, give_up, max_pivots,
+        vertices, weights, gaps,
+    )  # fmt: skip
+    return vertices, weights, gaps

@@ -1,0 +1,137 @@
+"""A table's nodes, made ready for the pivoting kernel."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from .._types import Array
+from .batch import curve_order, place
+from .locate import locate
+from .tree import build_tree
+
+_MERGE_RADIUS = 1e-12  # as a share of each input's range
+_THINNEST_AXIS = 1e-6  # as a share of the longest, under the metric
+_SORTED_AT_ONCE = 2**20
+_LOCATED_AT_ONCE = 2**13
+_MAX_PIVOTS = 20_000
+_NO_SKIPS = np.zeros(0, np.int64)
+
+Result = TypeVar("Result")
+
+
+class Located(NamedTuple):
+    """Where some queries lie. Unused vertices repeat the first, with no weight."""
+
+    vertices: Array  # (n, D + 1)
+    weights: Array  # (n, D + 1)
+    gaps: Array  # (n,) distances from the hull, as shares of the table's longest side
+
+
+def _epsilon(X: Array) -> float:
+    return 2.0**-23 if X.dtype == np.float32 else 2.0**-52
+
+
+def extent(X: Array) -> tuple[Array, Array, Array]:
+    """Each column's least value, its range, and whether it varies by more than rounding.
+
+    A constant column's range is given as its size, so that it can be divided by.
+    """
+    low, high = X.min(axis=0).astype(float), X.max(axis=0).astype(float)
+    size = np.maximum(np.abs(low), np.abs(high))
+    varies = high - low > 2 * _epsilon(X) * size
+    return low, np.where(varies, high - low, np.where(size > 0, size, 1.0)), varies
+
+
+class Mesh:
+    """The Delaunay triangulation of the rows of `X`, never built but found where it is asked for.
+
+    `factor` is lower triangular, and distances are those between the rows of ``X @ factor``.
+    Rows that coincide become one node; `node_of_row` says which.
+    """
+
+    def __init__(self, X: Array, factor: Array) -> None:
+        self.low, self.span, varies = extent(X)
+        self.origin = self.low + np.where(varies, self.span / 2, 0)
+        self.matrix = _normalise(factor, self.span, varies)
+        magnitude = np.abs(self.origin) + varies * self.span / 2
+        self._rounding = 2 * float(magnitude @ np.linalg.norm(self.matrix, axis=1))
+        self._epsilon = _epsilon(X)
+
+        X = np.where(varies, X, self.low)
+        kept, group_of_row = _merge((X - self.low) / self.span)
+        points = _flatten(self.place(X[kept]), self._rounding * self._epsilon)
+        self.tree, order = build_tree(points)
+        self.node_of_row = np.argsort(order)[group_of_row]
+        moved = self.place(X) - self.tree.points[self.node_of_row]
+        self._slack = _MERGE_RADIUS + float(np.linalg.norm(moved, axis=1).max())
+
+    def place(self, X: Array) -> Array:
+        """Points in the space that is triangulated."""
+        return place(np.ascontiguousarray(X, dtype=float), self.origin, self.matrix)
+
+    def tolerance(self, X: Array) -> float:
+        """The largest gap that rounding, in the table or in `X`, could account for."""
+        return self._slack + self._rounding * max(self._epsilon, _epsilon(X))
+
+    def locate(self, placed: Array, give_up: float = np.inf, skips: Array | None = None) -> Located:
+        """Locate placed points. Those further out than `give_up` may be given no weights."""
+        skips = _NO_SKIPS if skips is None else skips
+        found = Located(*locate(self.tree, placed, skips, give_up, _MAX_PIVOTS))
+        if np.isnan(found.gaps.sum()):
+            raise RuntimeError(
+                "The search for a query's simplex reached its pivot limit: the table is too nearly "
+                "degenerate for double precision. Round the nodes, or use metric='range'."
+            )
+        return found
+
+    def sweep(
+        self, X: Array, task: Callable[[Array], Result], n_jobs: int | None
+    ) -> Iterator[Result]:
+        """Call `task` on groups of row numbers that cover `X`, each close together in space."""
+        if 0 < len(X) <= 64:
+            yield task(np.arange(len(X)))
+            return
+        n_threads = effective_n_jobs(n_jobs)
+        for start in range(0, len(X), _SORTED_AT_ONCE):
+            chunk = np.ascontiguousarray(X[start : start + _SORTED_AT_ONCE], dtype=float)
+            rows = curve_order(chunk, self.low, self.span)
+            rows += start
+            n_groups = -(-len(rows) // _LOCATED_AT_ONCE)
+            if n_threads == 1:
+                yield from map(task, np.array_split(rows, n_groups))
+            else:
+                groups = np.array_split(rows, min(max(n_groups, 8 * n_threads), len(rows)))
+                yield from Parallel(n_threads, require="sharedmem")(map(delayed(task), groups))
+
+
+def _normalise(factor: Array, span: Array, varies: Array) -> Array:
+    """Scale the metric so that the table's longest side is 1 and none is lost to rounding."""
+    lengths = np.hypot.reduce(factor * span[:, None], axis=1)
+    relative = lengths / lengths[varies if varies.any() else slice(None)].max()
+    return factor * (np.maximum(relative, _THINNEST_AXIS) / lengths)[:, None]
+
+
+def _merge(unit: Array) -> tuple[Array, Array]:
+    """One row for each group of coinciding rows, and each row's group, whatever their order."""
+    distinct, first, group = np.unique(unit, axis=0, return_index=True, return_inverse=True)
+    pairs = KDTree(distinct).query_pairs(_MERGE_RADIUS, p=np.inf, output_type="ndarray")
+    if not len(pairs):
+        return first, group.ravel()
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(distinct),) * 2)
+    cluster = connected_components(links, directed=False)[1]
+    return first[np.unique(cluster, return_index=True)[1]], cluster[group.ravel()]
+
+
+def _flatten(points: Array, rounding: float) -> Array:
+    """Remove any thickness that is only rounding, which would fill a flat table with slivers."""
+    centred = points - points.mean(axis=0)
+    axes = np.linalg.svd(centred, full_matrices=False)[2]
+    along = centred @ axes.T
+    thickness = np.abs(along).max(axis=0)
+    noise = (thickness > 2e-15) & (thickness < rounding / 2 + _MERGE_RADIUS / 2)
+    return points - along[:, noise] @ axes[noise]

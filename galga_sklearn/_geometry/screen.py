@@ -1,0 +1,53 @@
+"""A linear test on a block of nodes at once, in vector registers.
+
+numba leaves a sum over a run-time number of coordinates in memory. Written as LLVM vectors it
+stays in registers, on any processor, and needs no recompiling for each dimension.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+BLOCK = 32
+
+
+@intrinsic
+def screen_block(typing_context: Any, blocks: Any, block: Any, screen: Any) -> Any:
+    """Bit j is set where ``screen[:-1] @ blocks[block, :, j] < screen[-1]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        table = context.make_array(blocks)(context, builder, arguments[0])
+        test = context.make_array(screen)(context, builder, arguments[2])
+        n_rows = builder.extract_value(table.shape, 1)
+        vector = ir.VectorType(ir.FloatType(), BLOCK)
+        lanes = ir.Constant(ir.VectorType(ir.IntType(32), BLOCK), None)
+        rows = builder.bitcast(table.data, vector.as_pointer())
+        first_row = builder.mul(arguments[1], n_rows)
+
+        def broadcast(index: Any) -> Any:
+            value = builder.load(builder.gep(test.data, [index]))
+            lane = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(lane, lane, lanes)
+
+        total = cgutils.alloca_once_value(builder, vector(None))
+        with cgutils.for_range(builder, n_rows) as loop:
+            row = builder.load(builder.gep(rows, [builder.add(first_row, loop.index)]), align=4)
+            term = builder.fmul(row, broadcast(loop.index), flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        passed = builder.fcmp_ordered("<", builder.load(total), broadcast(n_rows))
+        return builder.zext(builder.bitcast(passed, ir.IntType(BLOCK)), ir.IntType(64))
+
+    return types.int64(blocks, types.intp, screen), emit
+
+
+@intrinsic
+def lowest_bit(typing_context: Any, bits: Any) -> Any:
+    """The position of the lowest set bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit

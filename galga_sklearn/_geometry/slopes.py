@@ -1,0 +1,34 @@
+"""Derivatives of the piecewise linear surface."""
+
+import numpy as np
+
+from .._types import Array
+from .mesh import Located, Mesh
+
+_NUDGE = 1e-10
+_VALUES_AT_ONCE = 2**20
+
+
+def slopes(
+    mesh: Mesh, values: Array, found: Located, tolerance: float, rows: Array, out: Array
+) -> None:
+    """Write the Jacobian at each located query to its row of `out`."""
+    points = mesh.tree.points
+    # Outside the hull the value changes only along the face that holds the nearest point.
+    heaviest = np.take_along_axis(found.vertices, found.weights.argmax(axis=1)[:, None], axis=1)
+    vertices = np.where(found.weights > 1e-12, found.vertices, heaviest)
+
+    # A query on a face is moved a little towards an arbitrary interior point, to choose a side.
+    on_face = (found.gaps <= tolerance) & (found.weights.min(axis=1) <= 1e-12)
+    if on_face.any():
+        sample = points[:: len(points) // 4096 + 1]
+        interior = np.average(sample, axis=0, weights=2 + np.sin(np.arange(len(sample)) ** 2.0))
+        spots = np.einsum("qv,qvd->qd", found.weights[on_face], points[found.vertices[on_face]])
+        vertices[on_face] = mesh.locate(spots + _NUDGE * (interior - spots)).vertices
+
+    n_parts = 1 + vertices.size * (values.shape[1] + points.shape[1]) // _VALUES_AT_ONCE
+    for part in np.array_split(np.arange(len(rows)), n_parts):
+        base, others = vertices[part, :1], vertices[part, 1:]
+        inverse = np.linalg.pinv(points[others] - points[base], rcond=1e-13)
+        out[rows[part]] = (mesh.matrix @ inverse @ (values[others] - values[base])).swapaxes(1, 2)
+    out[rows[np.isnan(found.weights[:, 0])]] = np.nan

@@ -1,0 +1,55 @@
+"""Input checks that the regressors share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+
+from .._types import Array
+
+_ROWS_AT_ONCE = 2**16
+
+
+def check_finite(values: Array, name: str) -> None:
+    """Refuse NaN and inf, naming the first row that has one."""
+    for start in range(0, len(values), _ROWS_AT_ONCE):
+        finite = np.isfinite(values[start : start + _ROWS_AT_ONCE])
+        if not finite.all():
+            row = start + int(np.argwhere(~finite)[0, 0])
+            raise ValueError(f"{name} contains NaN or inf in row {row}: {values[row]}.")
+
+
+def check_table(regressor: Any, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    """Return copies of a table as arrays, and record its columns on `regressor`.
+
+    Call it on a clone first: a refused table then leaves the regressor as it was.
+    """
+    common = {"ensure_all_finite": False, "copy": True, "order": "C"}
+    for_X = {"dtype": [np.float64, np.float32], **common}
+    for_y = {"dtype": np.float64, "ensure_2d": False, **common}
+    inputs, outputs = validate_data(regressor, X, y, validate_separately=(for_X, for_y))
+    check_consistent_length(inputs, outputs)
+    check_finite(inputs, "X")
+    check_finite(outputs, "y")
+    return inputs, outputs
+
+
+def check_queries(regressor: Any, X: ArrayLike) -> Array:
+    """Return the queries as a numeric array, without copying one."""
+    # scikit-learn's checks cost more than a query, so a plain array goes round them.
+    if not (
+        type(X) is np.ndarray
+        and X.dtype == np.float64
+        and X.shape[1:] == (getattr(regressor, "n_features_in_", None),)
+        and not hasattr(regressor, "feature_names_in_")
+    ):
+        check_is_fitted(regressor)
+        if isinstance(X, list | tuple) and not X:
+            return np.empty((0, regressor.n_features_in_))
+        X = validate_data(regressor, X, reset=False, ensure_all_finite=False, ensure_min_samples=0)
+    queries = np.asarray(X)
+    if queries.dtype == object:
+        queries = queries.astype(float)
+    check_finite(queries, "X")
+    return queries

@@ -1,0 +1,231 @@
+"""Linear interpolation on a Delaunay triangulation."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from .._exceptions import ConflictWarning, ExtrapolationWarning
+from .._geometry.batch import blend
+from .._geometry.mesh import Located, Mesh
+from .._geometry.slopes import slopes
+from .._types import Array
+from .checks import check_queries, check_table
+from .metric import resolve_metric
+
+MAX_INPUTS = 100
+MAX_NODES = 5_000_000
+_FAR = 0.05  # outside by this share of the table's size
+
+
+class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """Piecewise linear interpolation of scattered nodes.
+
+    Each query's Delaunay simplex is found on demand, so fitting is quick in any dimension.
+
+    Parameters
+    ----------
+    metric : {"range", "euclidean", "learned"} or array of shape (D, D), default="range"
+        The space that is triangulated. `"range"` scales each input to its range. `"euclidean"`
+        keeps raw units, as scipy does. `"learned"` makes simplices short along the directions in
+        which the outputs curve. A symmetric positive definite matrix `M` gives a step `d` the
+        squared length `d @ M @ d`.
+    extrapolation : {"project", "nan", "raise"}, default="project"
+        What a query outside the nodes' convex hull gets. `"project"` gives the value at the
+        hull's nearest point under the metric, and warns if that is far away.
+    n_jobs : int, optional
+        The number of threads. `None` means 1, and -1 means all cores.
+
+    Attributes
+    ----------
+    X_, y_ : ndarray
+        The table.
+    metric_ : ndarray of shape (D, D)
+        The metric as a matrix, in the inputs' units.
+
+    Examples
+    --------
+    >>> from galga_sklearn import DelaunayLinearRegressor
+    >>> table = DelaunayLinearRegressor().fit([[0, 0], [1, 0], [0, 1]], [1, 3, 5])
+    >>> table.predict([[0.25, 0.5]])
+    array([3.5])
+    """
+
+    def __init__(
+        self, *, metric: Any = "range", extrapolation: str = "project", n_jobs: int | None = None
+    ) -> None:
+        self.metric = metric
+        self.extrapolation = extrapolation
+        self.n_jobs = n_jobs
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Store nodes `X`, (n, D), and their outputs `y`, (n,) or (n, K)."""
+        self._check_settings()
+        inputs, outputs = check_table(clone(self), X, y)
+        if inputs.shape[1] > MAX_INPUTS or len(inputs) > MAX_NODES:
+            raise ValueError(
+                f"X may have at most {MAX_NODES:,} rows and {MAX_INPUTS} columns; "
+                f"got shape {inputs.shape}."
+            )
+        self.metric_ = resolve_metric(self.metric, inputs, outputs)
+        self.X_, self.y_ = check_table(self, X, y)
+        self._index()
+        self._warn_of_conflicts()
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Interpolate at each row of `X`."""
+        queries = check_queries(self, X)
+        return self._interpolate(queries).reshape(len(queries), *self.y_.shape[1:])
+
+    def loo_predict(self) -> Array:
+        """Predict each node from all the others, as a refit without it under `metric_` would."""
+        check_is_fitted(self)
+        if len(self.X_) < 2:
+            raise ValueError("loo_predict needs at least 2 rows; the table has 1.")
+        nodes = self._mesh.node_of_row
+        repeats = np.bincount(nodes)[nodes, None]
+        predictions = self._interpolate(self.X_, skips=np.where(repeats[:, 0] > 1, -1, nodes))
+        others = repeats * self._values[nodes] - self.y_.reshape(len(nodes), -1)
+        np.divide(others, repeats - 1, out=predictions, where=repeats > 1)
+        return predictions.reshape(self.y_.shape)
+
+    def weights(self, X: ArrayLike) -> csr_array:
+        """The sparse (queries, nodes) matrix `W` for which `W @ y` equals `predict(X)`."""
+        queries = check_queries(self, X)
+        n_queries, width = len(queries), queries.shape[1] + 1
+        vertices, weights = np.empty((n_queries, width), np.int64), np.empty((n_queries, width))
+
+        def record(rows: Array, found: Located) -> None:
+            vertices[rows], weights[rows] = found.vertices, found.weights
+
+        self._visit(queries, record)
+        by_node = csr_array(
+            (weights.ravel(), vertices.ravel(), width * np.arange(n_queries + 1)),
+            shape=(n_queries, len(self._values)),
+        )
+        by_row = by_node @ self._averaging()
+        by_row.sort_indices()
+        return by_row
+
+    def jacobian(self, X: ArrayLike) -> Array:
+        """The derivatives of `predict`, (queries, outputs, inputs), in the user's units.
+
+        On a face between simplices, it is always the same one of them that answers.
+        """
+        queries = check_queries(self, X)
+        result = np.empty((len(queries), self._values.shape[1], queries.shape[1]))
+        tolerance = self._mesh.tolerance(queries)
+
+        def differentiate(rows: Array, found: Located) -> None:
+            slopes(self._mesh, self._values, found, tolerance, rows, result)
+
+        self._visit(queries, differentiate)
+        return result
+
+    def contains(self, X: ArrayLike) -> Array:
+        """Which queries are inside the nodes' convex hull, or on it to within rounding."""
+        queries = check_queries(self, X)
+        mesh, inside = self._mesh, np.empty(len(queries), bool)
+        tolerance = mesh.tolerance(queries)
+
+        def test(rows: Array) -> None:
+            inside[rows] = mesh.locate(mesh.place(queries[rows]), tolerance).gaps <= tolerance
+
+        list(mesh.sweep(queries, test, self.n_jobs))
+        return inside
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only the table is stored, so a pickle does not depend on the search structures.
+        state = super().__getstate__()
+        return {name: value for name, value in state.items() if name not in ("_mesh", "_values")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "X_" in state:
+            self._index()
+
+    def _check_settings(self) -> None:
+        if self.extrapolation not in ("project", "nan", "raise"):
+            raise ValueError(
+                f"extrapolation must be 'project', 'nan' or 'raise'; got {self.extrapolation!r}."
+            )
+        if self.n_jobs is not None and not (
+            isinstance(self.n_jobs, int | np.integer) and self.n_jobs
+        ):
+            raise ValueError(f"n_jobs must be None or a non-zero integer; got {self.n_jobs!r}.")
+
+    def _index(self) -> None:
+        self._mesh = Mesh(self.X_, np.linalg.cholesky(self.metric_))
+        self._values = self._averaging() @ self.y_.reshape(len(self.y_), -1)
+
+    def _averaging(self) -> csr_array:
+        """The (nodes, rows) matrix that averages the rows of each node."""
+        nodes = self._mesh.node_of_row
+        return csr_array((1 / np.bincount(nodes)[nodes], (nodes, np.arange(len(nodes)))))
+
+    def _warn_of_conflicts(self) -> None:
+        nodes = self._mesh.node_of_row
+        if len(self._values) == len(nodes):
+            return
+        y = self.y_.reshape(len(nodes), -1)
+        differs = np.abs(y - self._values[nodes]) > 1e-9 * np.abs(y).max(axis=0)
+        conflicts = np.array(list(dict.fromkeys(nodes[differs.any(axis=1)])))
+        if len(conflicts):
+            listed = "; ".join(
+                str(np.flatnonzero(nodes == node)[:10].tolist()) for node in conflicts[:10]
+            )
+            warnings.warn(
+                f"{len(conflicts)} set(s) of rows have equal inputs but different outputs, which "
+                f"were averaged: rows {listed}{'; ...' if len(conflicts) > 10 else ''}.",
+                ConflictWarning,
+                stacklevel=3,
+            )
+
+    def _interpolate(self, queries: Array, skips: Array | None = None) -> Array:
+        result = np.empty((len(queries), self._values.shape[1]))
+
+        def mix(rows: Array, found: Located) -> None:
+            blend(self._values, found.vertices, found.weights, rows, result)
+
+        self._visit(queries, mix, skips)
+        return result
+
+    def _visit(
+        self, queries: Array, use: Callable[[Array, Located], None], skips: Array | None = None
+    ) -> None:
+        """Locate the queries in groups, apply `extrapolation`, and pass each group to `use`."""
+        self._check_settings()
+        mesh, project = self._mesh, self.extrapolation == "project"
+        limit = _FAR if project else mesh.tolerance(queries)
+
+        def first_outside(rows: Array) -> int:
+            group = queries[rows]
+            left_out = None if skips is None else skips[rows]
+            found = mesh.locate(mesh.place(group), np.inf if project else limit, left_out)
+            outside = found.gaps > limit
+            if not project:
+                found.weights[outside] = np.nan
+            elif found.gaps.any():  # a metric can make a long way along one input seem short
+                outside |= (np.abs(group - mesh.origin) > (0.5 + _FAR) * mesh.span).any(axis=1)
+            use(rows, found)
+            return int(rows[outside].min()) if outside.any() else len(queries)
+
+        row = min(mesh.sweep(queries, first_outside, self.n_jobs), default=0)
+        if row < len(queries) and self.extrapolation == "raise":
+            raise ValueError(
+                f"X is outside the convex hull of the nodes in row {row}: {queries[row]}. "
+                "Use extrapolation='project' or 'nan' to allow that."
+            )
+        if row < len(queries) and project and skips is None:
+            warnings.warn(
+                "Some queries lie far outside the convex hull of the nodes, and were given the "
+                "value at its nearest point. `contains` tells which are outside.",
+                ExtrapolationWarning,
+                stacklevel=4,
+            )

@@ -1,0 +1,39 @@
+"""The metric in which a table is triangulated."""
+
+from typing import Any
+
+import numpy as np
+
+from .._geometry.mesh import extent
+from .._types import Array
+
+
+def resolve_metric(metric: Any, X: Array, y: Array) -> Array:
+    """The matrix M, in the units of `X`, for which a step d has squared length ``d @ M @ d``."""
+    n_dims = X.shape[1]
+    span = extent(X)[1]
+    if not np.all((span > 1e-150) & (span < 1e150)):
+        raise ValueError(f"Each input's range must be between 1e-150 and 1e150; got {span}.")
+    if isinstance(metric, str):
+        if metric == "euclidean":
+            return np.eye(n_dims)
+        if metric == "range":
+            return np.diag(span**-2.0)
+    elif _is_positive_definite(metric, n_dims):
+        return np.array(metric, dtype=float)
+    raise ValueError(
+        "metric must be 'range', 'euclidean', 'learned' or a symmetric positive definite matrix "
+        f"of shape ({n_dims}, {n_dims}); got {metric!r}."
+    )
+
+
+def _is_positive_definite(metric: Any, n_dims: int) -> bool:
+    try:
+        matrix = np.asarray(metric, dtype=float)
+        np.linalg.cholesky(matrix)
+    except (TypeError, ValueError, np.linalg.LinAlgError):
+        return False
+    if matrix.shape != (n_dims, n_dims) or not np.isfinite(matrix).all():
+        return False
+    scale = np.sqrt(np.diag(matrix))
+    return bool(np.all(np.abs(matrix - matrix.T) <= 1e-8 * np.outer(scale, scale)))
