@@ -1,2 +1,42 @@
-from ._exceptions import ConflictWarning, ExtrapolationWarning
-from ._regressors.delaunay import DelaunayLinearRegressor
+"""Look-up tables and emulator training sets that meet a tolerance in few simulator runs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._exceptions import ConflictWarning, ExtrapolationWarning, RunFileError
+
+if TYPE_CHECKING:
+    from ._regressors.delaunay import DelaunayLinearRegressor
+    from ._sampling.sampler import GALGASampler
+    from ._strategies.base import Strategy
+    from ._strategies.paper import PaperStrategy
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that workers and the command line do not wait for scikit-learn or numba.
+_HOMES = {
+    "DelaunayLinearRegressor": "._regressors.delaunay",
+    "GALGASampler": "._sampling.sampler",
+    "PaperStrategy": "._strategies.paper",
+    "Strategy": "._strategies.base",
+}
+
+__all__ = [
+    "ConflictWarning",
+    "DelaunayLinearRegressor",
+    "ExtrapolationWarning",
+    "GALGASampler",
+    "PaperStrategy",
+    "RunFileError",
+    "Strategy",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *_HOMES])

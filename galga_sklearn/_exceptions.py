@@ -7,3 +7,11 @@ class ExtrapolationWarning(UserWarning):
 
 class ConflictWarning(UserWarning):
     """The same inputs came with different outputs."""
+
+
+class RunFileError(OSError, ValueError):
+    """A run file cannot be read or written, or belongs to another problem."""
+
+
+class MissingRunFileError(RunFileError, FileNotFoundError):
+    """There is no run file at the path."""

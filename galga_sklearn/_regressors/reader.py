@@ -1,0 +1,52 @@
+"""Fitting any regressor to a table, in the user's units."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.multioutput import MultiOutputRegressor
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import get_tags
+
+from .._domain import Domain, log_columns
+from .._types import Array
+
+
+def fit_reader(template: Any, domain: Domain, X: Array, y: Array, seed: int) -> Any:
+    """A fitted copy of `template` that takes the user's units, and sees log axes as logarithms.
+
+    Unseeded regressors are seeded, so that the same table always gives the same model.
+    """
+    regressor = clone(template)
+    unseeded = [
+        name
+        for name, value in regressor.get_params().items()
+        if name.split("__")[-1] == "random_state" and value is None
+    ]
+    regressor.set_params(**dict.fromkeys(unseeded, seed % 2**32))
+    inputs = log_columns(X, domain.log)
+    if y.ndim == 1 or get_tags(regressor).target_tags.multi_output:
+        regressor.fit(inputs, y)
+    elif y.shape[1] == 1:
+        regressor = MultiOutputRegressor(regressor).fit(inputs, y)
+    else:
+        try:  # the tag is often missing from regressors that do take several outputs
+            regressor.fit(inputs, y)
+        except ValueError:
+            regressor = MultiOutputRegressor(regressor).fit(inputs, y)
+    if not domain.log.any():
+        return regressor
+    logarithm = FunctionTransformer(log_columns, kw_args={"columns": domain.log}).fit(X)
+    return Pipeline([("log_scale", logarithm), ("regressor", regressor)])
+
+
+def inner_regressor(reader: Any) -> Any:
+    """The regressor behind the log axes of a reader."""
+    is_wrapped = isinstance(reader, Pipeline) and reader.steps[0][0] == "log_scale"
+    return reader[-1] if is_wrapped else reader
+
+
+def predict_rows(reader: Any, X: Array) -> Array:
+    """Predictions as (n, K), whatever shape the regressor gives."""
+    return np.asarray(reader.predict(X)).reshape(len(X), -1)

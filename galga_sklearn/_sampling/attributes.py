@@ -1,0 +1,106 @@
+"""The sampler's fitted attributes: views of its session, which are never out of date."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+
+from .._runs.ledger import DONE, FAILED, PENDING
+from .._types import Array
+from .session import Session
+
+
+class FittedAttributes:
+    def _started(self) -> Session:
+        raise NotImplementedError
+
+    def __sklearn_is_fitted__(self) -> bool:
+        try:
+            return self._started().ledger.count(DONE) > 0
+        except NotFittedError:
+            return False
+
+    @property
+    def X_(self) -> Array:
+        """The table's inputs, (n, D), in the order they were proposed."""
+        return self._started().ledger.table()[1]
+
+    @property
+    def y_(self) -> Array:
+        """The table's outputs, (n,) or (n, K)."""
+        ledger = self._started().ledger
+        y = ledger.table()[2]
+        return y.reshape(len(y), *(ledger.output_shape or ()))
+
+    @property
+    def pending_(self) -> Array:
+        """The points that have been asked for and not told."""
+        ledger = self._started().ledger
+        return ledger.coordinates(ledger.having(PENDING))
+
+    @property
+    def failed_(self) -> Array:
+        """The points whose runs failed."""
+        ledger = self._started().ledger
+        return ledger.coordinates(ledger.having(FAILED))
+
+    @property
+    def failure_messages_(self) -> list[str]:
+        """Why each row of `failed_` failed."""
+        ledger = self._started().ledger
+        return [ledger.message(point) for point in ledger.having(FAILED)]
+
+    @property
+    def excluded_share_(self) -> float:
+        """The share of the domain where the simulator fails, which the error claim leaves out."""
+        return self._started().campaign.review().excluded_share
+
+    @property
+    def n_evals_(self) -> int:
+        """Every simulator run recorded, audits and failures included."""
+        return len(self._started().ledger.results)
+
+    @property
+    def stop_reason_(self) -> str | None:
+        """`"converged"`, `"max_evals"`, `"stalled"`, or None while there is more to do."""
+        return self._started().campaign.stop_reason()
+
+    @property
+    def error_(self) -> float:
+        """The estimated error quantile, in multiples of the tolerance. At most 1 passes."""
+        return self._started().campaign.error()
+
+    @property
+    def history_(self) -> list[dict[str, Any]]:
+        """A record for each round, which `pandas.DataFrame` accepts.
+
+        Its keys are `iteration`, `n_evals`, `n_nodes`, `error`, `failing_share`, `estimator` and
+        `reason`.
+        """
+        return [dict(record) for record in self._started().campaign.history()]
+
+    @property
+    def estimator_(self) -> Any:
+        """The fitted regressor. It takes the user's units, and works without the sampler."""
+        session = self._started()
+        if not session.ledger.count(DONE):
+            raise NotFittedError("This GALGASampler has no successful run yet.")
+        return session.campaign.outcome().reader
+
+    @property
+    def estimator_reason_(self) -> str:
+        """Why `estimator="auto"` took the regressor that it did; otherwise empty."""
+        return self._started().campaign.outcome().assessment.reason
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of inputs, pinned ones included."""
+        return len(self._started().ledger.domain.names)
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The inputs' names, if they have any."""
+        domain = self._started().ledger.domain
+        if not domain.named:
+            raise AttributeError("The inputs have no names.")
+        return np.array(domain.names, dtype=object)

@@ -1,0 +1,294 @@
+"""Rounds of sampling: what to run next, and whether to stop.
+
+Each round's points go into a queue, from which they are handed out in any grouping. All state is
+in the ledger, and random numbers follow from the seed and the round, so a run resumes exactly.
+"""
+
+import re
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, Ledger
+from .._strategies.designs import fill_gaps
+from .._strategies.table import Table
+from .._types import Array
+from . import audit
+from .review import Review, check_proposal
+from .settings import Settings
+from .stalling import HOPELESS_FAILURES, has_stalled
+
+
+class Plan(NamedTuple):
+    """A round that has been worked out but not yet queued."""
+
+    table: Table
+    points: Array
+    review: Review | None  # None for the first design
+    at_least: int = 0
+    is_audit: bool = False
+
+
+class Campaign:
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self.settings, self.ledger = settings, ledger
+        self._reviews: dict[int, Review] = {}
+        self._verdicts: dict[int, tuple[Array, bool]] = {}
+
+    @property
+    def budget_left(self) -> int:
+        return self.settings.max_evals - len(self.ledger.results) - self.ledger.count(PENDING)
+
+    def review(self) -> Review:
+        """The review of the table as it stands."""
+        progress, n_results = self.ledger.progress, len(self.ledger.results)
+        # A table is always assessed from the same notes, even after it has led to newer ones.
+        same_table = progress.get("reviewed") == n_results
+        return self._review_at(
+            n_results, progress.get("prior_notes" if same_table else "notes", {})
+        )
+
+    def outcome(self) -> Review:
+        """The review whose model the user gets: the audited one, if an audit has passed."""
+        return self._audited() if self.audit_passed() else self.review()
+
+    def error(self) -> float:
+        """The estimated error quantile, or the one that a successful audit measured."""
+        if self.audit_passed():
+            return self.settings.tolerance.level(self._audit_verdict()[0])
+        return self.review().error
+
+    def history(self) -> list[dict[str, Any]]:
+        """The recorded rounds, and the present table if it is newer."""
+        history, review = self.ledger.history, self.review()
+        if (
+            not len(review.assessment.errors)
+            or self.ledger.progress.get("reviewed") == review.n_results
+        ):
+            return list(history)
+        return [*history, {**review.record(), "error": self.error()}]
+
+    def stop_reason(self) -> str | None:
+        ledger = self.ledger
+        if self.is_hopeless():
+            return "stalled"
+        # Between the ends of rounds, assessing the table would cost more than it could save.
+        at_rest = not ledger.count(QUEUED) and not self._awaited()
+        is_due = (
+            at_rest or self.budget_left <= 0 or len(ledger.results) >= ledger.progress.get("due", 0)
+        )
+        if is_due and self._has_first_design() and self._has_converged():
+            return "converged"
+        if self.budget_left <= 0:
+            return "max_evals"
+        history = self.history() if at_rest else ledger.history
+        return "stalled" if history and self.is_stalled(history) else None
+
+    def is_hopeless(self) -> bool:
+        return not self.ledger.count(DONE) and self.ledger.count(FAILED) >= HOPELESS_FAILURES
+
+    def is_stalled(self, history: list[dict[str, Any]]) -> bool:
+        """Whether progress under the present goal has ended."""
+        goal = self.ledger.progress.get("goal", {})
+        if goal.get("settings") != self._goal():
+            return False
+        recent = history[goal["since"] :]
+        near_zero = self.ledger.progress.get("near_zero", False)
+        return bool(recent) and has_stalled(recent, self.ledger.domain.n_free, near_zero)
+
+    def planner(self, n: int | None) -> Callable[[], Plan]:
+        """A function that works out the next round, and no longer needs the ledger to do so."""
+        review, progress = self.review(), self.ledger.progress
+        table = replace(
+            review.table,
+            pending=self._unit(self.ledger.having(QUEUED, PENDING)),
+            iteration=progress["round"],
+            memory=deepcopy(progress.get("memory", {})),
+        )
+        rng = np.random.default_rng([table.seed, 1, table.iteration])
+        audit_size = self._next_audit_size()
+        n = n or self.settings.batch_size
+
+        def plan() -> Plan:
+            if table.iteration == 0:
+                design = self.settings.strategy.first_design(table, rng)
+                return Plan(table, check_proposal(design, table), None)
+            errors, quantile = review.assessment.errors, table.tolerance.quantile
+            if audit_size and review.passes and audit.is_worth_trying(errors, quantile):
+                return Plan(table, table.uniform(audit_size, rng), review, is_audit=True)
+            return Plan(table, review.propose(table, n, rng), review, n or 1)
+
+        return plan
+
+    def adopt(self, plan: Plan) -> None:
+        """Queue a round, unless another process has queued this one meanwhile."""
+        ledger, progress, review = self.ledger, self.ledger.progress, plan.review
+        number = plan.table.iteration
+        if number != progress["round"]:
+            return
+        queued = self._queue(plan.points, number)
+        size = self._in_whole_batches(max(len(queued), plan.at_least))
+        if size > len(queued):
+            table = replace(plan.table, pending=self._unit(ledger.having(QUEUED, PENDING)))
+            rng = np.random.default_rng([table.seed, 2, number])
+            if not self._queue(fill_gaps(table, size - len(queued), rng), number) + queued:
+                raise ValueError("The bounds are too narrow to hold another distinct point.")
+        progress.update(round=number + 1, memory=plan.table.memory)
+        if review is not None and review.passes:
+            progress["due"] = 0
+        else:
+            progress.update(
+                due=len(ledger.results) + ledger.count(QUEUED, PENDING), unproven=number
+            )
+        if review is None or not len(review.assessment.errors):
+            return
+        if progress.get("goal", {}).get("settings") != self._goal():
+            progress["goal"] = {"settings": self._goal(), "since": len(ledger.history)}
+        if progress.get("reviewed") != review.n_results:
+            ledger.history.append(review.record())
+        progress.update(
+            reviewed=review.n_results,
+            prior_notes=review.prior_notes,
+            notes=review.table.notes,
+            near_zero=bool(len(review.near_zero)),
+        )
+        if plan.is_audit:
+            progress["audit"] = {
+                "attempt": self._audits_held() + 1,
+                "goal": self._goal(),
+                "points": queued,
+                "n_results": review.n_results,
+                "notes": review.prior_notes,
+            }
+
+    def awaits_audit(self) -> bool:
+        return self._audit_is_open() or self.audit_passed()
+
+    def audit_passed(self) -> bool:
+        record = self.ledger.progress.get("audit")
+        if record is None or record["goal"] != self._goal() or self._audit_is_open():
+            return False
+        return self._audit_verdict()[1]
+
+    def _queue(self, unit: Array, number: int) -> list[int]:
+        before = len(self.ledger.points)
+        for x in self.ledger.domain.from_unit(unit):
+            if not self.ledger.knows(x):
+                self.ledger.add_point(x, number, QUEUED)
+        return list(range(before, len(self.ledger.points)))
+
+    def _in_whole_batches(self, n: int) -> int:
+        return n + -n % (self.settings.batch_size or 1)
+
+    def _unit(self, points: list[int]) -> Array:
+        return self.ledger.domain.to_unit(self.ledger.coordinates(points))
+
+    def _goal(self) -> dict[str, Any]:
+        """The settings under which an audit or a stall was found, and outside which it is void."""
+        estimator = self.settings.estimator
+        return {
+            **self.settings.tolerance.settings(),
+            "confidence": self.settings.confidence,
+            "strategy": type(self.settings.strategy).__name__,
+            "estimator": re.sub(r" at 0x\w+|\s", "", repr(estimator)),
+        }
+
+    def _review_at(self, n_results: int, notes: dict[str, Any]) -> Review:
+        if n_results not in self._reviews:
+            ledger, settings = self.ledger, self.settings
+            points, X, y = ledger.table(n_results)
+            tried = {result.point for result in ledger.results[:n_results]}
+            table = Table(
+                X=ledger.domain.to_unit(X),
+                y=y,
+                pending=self._unit([]),
+                failed=self._unit(sorted(tried.difference(points.tolist()))),
+                iteration=ledger.progress["round"],
+                memory={},
+                rounds=np.array([ledger.points[point].round for point in points], dtype=int),
+                tolerance=settings.tolerance,
+                estimator=settings.estimator,
+                domain=ledger.domain,
+                seed=ledger.progress["seed"],
+                max_evals=settings.max_evals,
+                scalar=ledger.output_shape == (),
+                notes=deepcopy(notes),
+            )
+            audited = ledger.progress.get("audit", {}).get("n_results")
+            self._reviews = {n: review for n, review in self._reviews.items() if n == audited}
+            self._reviews[n_results] = Review(settings.strategy, table, n_results)
+        return self._reviews[n_results]
+
+    def _has_first_design(self) -> bool:
+        ledger = self.ledger
+        if ledger.progress["round"]:
+            return all(ledger.points[point].round for point in ledger.having(QUEUED, PENDING))
+        if not ledger.results:
+            return False
+        try:
+            design = self.planner(None)().points
+        except ValueError:  # the design does not fit the budget, which `ask` will explain
+            return False
+        return all(ledger.knows(x) for x in ledger.domain.from_unit(design))
+
+    def _awaited(self) -> list[int]:
+        """Pending points that were proposed while the table still fell short.
+
+        The hard points may be the slow ones, so the estimate is not trusted without them.
+        """
+        last = self.ledger.progress.get("unproven", -1)
+        return [p for p in self.ledger.having(PENDING) if self.ledger.points[p].round <= last]
+
+    def _has_converged(self) -> bool:
+        if self.settings.confidence is not None:
+            return self.audit_passed()
+        return not self._awaited() and self.review().passes
+
+    def _audits_held(self) -> int:
+        return self.ledger.progress.get("audit", {}).get("attempt", 0)
+
+    def _audit_is_open(self) -> bool:
+        points = self.ledger.progress.get("audit", {}).get("points", ())
+        return any(self.ledger.points[point].state in (QUEUED, PENDING) for point in points)
+
+    def _next_audit_size(self) -> int:
+        """0 if no audit may start now."""
+        ledger, confidence = self.ledger, self.settings.confidence
+        if confidence is None or self.awaits_audit():
+            return 0
+        last = ledger.progress.get("audit")
+        if last and len(ledger.results) < 1.1 * (last["n_results"] + len(last["points"])):
+            return 0  # a table that failed has to improve before it is tried again
+        risk = audit.risk(confidence, self._audits_held() + 1)
+        size = audit.size(self.settings.tolerance.quantile, risk, ledger.count(DONE))
+        if ledger.count(FAILED):  # audit runs may fail too, and then count for nothing
+            size = int(size * (1.05 + 1.5 * ledger.count(FAILED) / max(ledger.count(DONE), 1)))
+        size = self._in_whole_batches(size)
+        return size if size <= self.budget_left - ledger.count(QUEUED) else 0
+
+    def _audited(self) -> Review:
+        record = self.ledger.progress["audit"]
+        return self._review_at(record["n_results"], record["notes"])
+
+    def _audit_verdict(self) -> tuple[Array, bool]:
+        """The errors of the frozen model at the last audit's points, and whether they pass."""
+        ledger, record = self.ledger, self.ledger.progress["audit"]
+        if record["attempt"] not in self._verdicts:
+            done = [point for point in record["points"] if ledger.points[point].state == DONE]
+            errors, tolerance, review = np.empty(0), self.settings.tolerance, self._audited()
+            if done:
+                true = np.array([ledger.outputs(point)[0] for point in done])
+                errors = tolerance.errors(
+                    review.table.predict(review.reader, self._unit(done)), true
+                )
+            # A point that was abandoned may have been a hard one, so it counts against the table.
+            n_dropped = sum(ledger.points[point].state == DROPPED for point in record["points"])
+            risk = audit.risk(record["goal"]["confidence"], record["attempt"])
+            passed = audit.supports(
+                np.append(errors, [np.inf] * n_dropped), tolerance.quantile, risk
+            )
+            self._verdicts[record["attempt"]] = errors, passed
+        return self._verdicts[record["attempt"]]

@@ -1,0 +1,164 @@
+"""The loop behind `fit`: ask, simulate, tell."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import Any
+
+from .._exceptions import RunFileError
+from .._runs.ledger import DONE, QUEUED
+from .._runs.outputs import Failure
+from .._runs.signals import tidy_termination, uninterrupted
+from .._runs.workers import Simulator, Workers, failure_from
+from .campaign import Plan
+from .session import Session
+
+
+class Loop:
+    """Runs a session until it should stop, `on_result` returns True, or `max_time` is up."""
+
+    def __init__(
+        self,
+        session: Session,
+        simulator: Simulator,
+        raise_errors: bool,
+        on_result: Callable[[], bool],
+        max_time: float | None,
+    ) -> None:
+        self.session, self.campaign, self.ledger = session, session.campaign, session.ledger
+        self.simulator, self.raise_errors, self.on_result = simulator, raise_errors, on_result
+        self.deadline = time.monotonic() + (float("inf") if max_time is None else max_time)
+        self.first_failure: Failure | None = None
+        self.called_off = False
+        self._running: dict[Future[Any], list[int]] = {}
+
+    def run(self, workers: Workers | None) -> None:
+        self.session.release()  # what an earlier run left pending
+        if not self.ledger.count(DONE):
+            self.session.retry()  # a simulator that never worked has surely been mended
+        with tidy_termination():
+            try:
+                self._run_serial() if workers is None else self._run_parallel(workers)
+            finally:
+                self._tidy_up(workers)
+        if self.first_failure is not None and not self.ledger.count(DONE):
+            raise RuntimeError(
+                f"All of the first {len(self.ledger.results)} runs failed. The first error was "
+                f"{self.first_failure.message}"
+            ) from _as_error(self.first_failure)
+
+    @property
+    def _may_start(self) -> bool:
+        if self.raise_errors and self.first_failure is not None:
+            return False
+        in_time = time.monotonic() < self.deadline
+        return in_time and not self.called_off and not self.campaign.is_hopeless()
+
+    def _record(self, points: list[int], rows: list[Any]) -> None:
+        for outcome in self.session.tell(self.ledger.coordinates(points), rows):
+            if isinstance(outcome, Failure) and self.first_failure is None:
+                self.first_failure = outcome
+
+    def _raise_if_asked(self) -> None:
+        if self.raise_errors and self.first_failure is not None:
+            raise _as_error(self.first_failure)
+
+    def _run_serial(self) -> None:
+        while self._may_start and self.campaign.stop_reason() is None:
+            # After a resume, finishing the broken batch first keeps the rounds as they would be.
+            rest = self.ledger.count(QUEUED) % (self.session.settings.batch_size or 1)
+            batch = self.session.ask(min(rest, self.campaign.budget_left) or None)
+            for points in [batch] if self.simulator.vectorized else ([point] for point in batch):
+                if points and self._may_start:
+                    self._record(points, self.simulator(self.ledger.coordinates(points)))
+                    self.called_off = self.on_result()
+        self._raise_if_asked()
+
+    def _run_parallel(self, workers: Workers) -> None:
+        """Keep every worker fed, while a thread plans the next round before the queue runs dry."""
+        ledger, campaign = self.ledger, self.campaign
+        planner, planning = ThreadPoolExecutor(1), None
+        lead, results_at_start, winding_down = 0, 0, False
+        try:
+            while True:
+                if not self._running and planning is None:
+                    if not self._may_start or campaign.stop_reason() is not None:
+                        break
+                    winding_down = False
+                if not winding_down or not campaign.is_stalled(ledger.history):
+                    self._feed(workers)
+                queued = ledger.count(QUEUED)
+                is_needed = queued <= lead and queued < campaign.budget_left
+                is_wanted = not self._running or not (winding_down or campaign.awaits_audit())
+                if planning is None and is_needed and is_wanted and self._may_start:
+                    idle = workers.size - len(self._running)
+                    planning = planner.submit(campaign.planner(max(idle, workers.size // 2, 1)))
+                    results_at_start, was_idle = len(ledger.results), not self._running
+
+                futures = [*self._running, planning] if planning else [*self._running]
+                finished = wait(futures, return_when=FIRST_COMPLETED).done
+                for future in [future for future in self._running if future in finished]:
+                    self._collect(future, workers)
+                    self.called_off |= self.on_result()
+                if planning is not None and planning in finished:
+                    winding_down = not self._adopt(planning.result(), was_idle)
+                    meanwhile = len(ledger.results) - results_at_start
+                    lead = min(2 * meanwhile + 1, max(workers.size, ledger.count(DONE) // 8))
+                    planning = None
+        finally:
+            planner.shutdown(wait=False)
+        self._raise_if_asked()
+
+    def _adopt(self, plan: Plan, was_idle: bool) -> bool:
+        """Queue a plan unless the run may be over. Return whether to go on planning."""
+        passes = plan.review is not None and plan.review.passes
+        if passes and self.session.settings.confidence is None and not was_idle:
+            return False
+        self.session.adopt(plan)
+        return not self.campaign.is_stalled(self.ledger.history)
+
+    def _feed(self, workers: Workers) -> None:
+        while len(self._running) < workers.size and self._may_start:
+            available = min(self.ledger.count(QUEUED), self.campaign.budget_left)
+            if available <= 0:
+                return
+            size = 1
+            if self.simulator.vectorized:
+                size = self.session.settings.batch_size or -(-available // workers.size)
+            points = self.session.ask(min(size, available))
+            task = workers.submit(self.simulator.remote, self.ledger.coordinates(points))
+            self._running[task] = points
+
+    def _collect(self, future: Future[Any], workers: Workers) -> None:
+        with uninterrupted():
+            points, error = self._running.pop(future), future.exception()
+            if error is None:
+                rows = future.result()
+            elif workers.survives(error):
+                rows = [failure_from(error)] * len(points)
+            else:
+                error.add_note("Every finished run is kept. Call fit again with new workers.")
+                raise error
+            if isinstance(rows, ValueError):
+                raise rows
+            self._record(points, rows)
+
+    def _tidy_up(self, workers: Workers | None) -> None:
+        """Keep what has finished, and put the rest back in the queue."""
+        with uninterrupted():
+            for future, points in self._running.items():
+                if not future.cancel() and future.done() and future.exception() is None:
+                    with suppress(RunFileError, ValueError, TypeError):
+                        self._record(points, list(future.result()))
+            if workers is not None:
+                workers.close()
+            with suppress(RunFileError):  # it has been raised already, or will be at the next write
+                self.session.release()
+
+
+def _as_error(failure: Failure) -> BaseException:
+    error = failure.error or RuntimeError(failure.message)
+    if failure.trace and error.__traceback__ is None:
+        error.add_note(f"In the worker:\n{failure.trace}")
+    return error

@@ -1,0 +1,186 @@
+"""A campaign and its run file: every change to the ledger goes through here."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from .._exceptions import ConflictWarning, RunFileError
+from .._runs.file import RunFile
+from .._runs.ledger import DROPPED, FAILED, PENDING, QUEUED, UNASKED, Ledger
+from .._runs.outputs import Failure, read_outputs
+from .._runs.signals import uninterrupted
+from .._types import Array
+from .campaign import Campaign, Plan
+from .settings import Settings
+
+
+class Session:
+    """`stored` is the form that the sampler's parameters take in the run file."""
+
+    def __init__(
+        self, settings: Settings, ledger: Ledger, file: RunFile | None, stored: dict[str, Any]
+    ) -> None:
+        if ledger.output_shape is not None:
+            settings.tolerance.check_outputs((*ledger.output_shape, 1)[0])
+        self.settings, self.ledger, self.file = settings, ledger, file
+        self.meta: dict[str, Any] = {"settings": stored, "live": True}
+        self.campaign = Campaign(settings, ledger)
+        self.warned: set[str] = set()
+
+    def refresh(self) -> None:
+        if self.file is not None:
+            with uninterrupted():
+                self.file.refresh(self.ledger)
+
+    def ask(self, n: int | None) -> list[int]:
+        """Mark as pending exactly `n` points, or the next batch that the budget allows."""
+        self.refresh()
+        while True:
+            size = n or min(self.settings.batch_size or 1, self.campaign.budget_left)
+            if size <= 0:
+                return []
+            shortfall = size - self.ledger.count(QUEUED)
+            if shortfall > 0:  # planning can be slow, so it holds no lock
+                self.adopt(self.campaign.planner(shortfall if n else None)())
+            elif points := self._hand_out(size, size if n or self.settings.batch_size else None):
+                return points
+
+    def adopt(self, plan: Plan) -> None:
+        self._edit(lambda: self.campaign.adopt(plan))
+
+    def tell(self, X: Array, rows: list[Any]) -> list[Array | Failure]:
+        """Record runs. If the file cannot take them, they stay in memory and the error is raised."""
+        ledger, conflicts = self.ledger, []
+        outcomes: list[Array | Failure] = []
+
+        def record() -> None:
+            checked, shape = read_outputs(rows, ledger.output_shape)
+            if shape is not None:
+                self.settings.tolerance.check_outputs((*shape, 1)[0])
+            ledger.output_shape, outcomes[:] = shape, checked
+            for row, (x, outcome) in enumerate(zip(X, checked, strict=True)):
+                y, message = (
+                    (None, outcome.message) if isinstance(outcome, Failure) else (outcome, "")
+                )
+                if ledger.record(x, y, message):
+                    conflicts.append(row)
+
+        self._edit(record, even_if_unsaved=True)
+        if conflicts:
+            warnings.warn(
+                f"Rows {conflicts[:10]} repeat points that were told before with a different "
+                "result. Every result is kept, and the table holds the mean of the successful ones.",
+                ConflictWarning,
+                stacklevel=3,
+            )
+        return outcomes
+
+    def enqueue(self, X: Array) -> None:
+        """Queue the user's own points."""
+
+        def add() -> None:
+            for x in X:
+                if not self.ledger.knows(x):
+                    self.ledger.add_point(x, UNASKED, QUEUED)
+
+        self._edit(add)
+
+    def move(self, X: Array | None, old: str, new: str) -> None:
+        """Change the state of the given points, or of all that are in state `old`."""
+        ledger = self.ledger
+
+        def change() -> None:
+            points = ledger.having(old) if X is None else [ledger.find(x) for x in X]
+            for row, point in enumerate(points):
+                if point is None or ledger.points[point].state != old:
+                    raise ValueError(f"Row {row} of X is not a {old} point.")
+            for point in points:
+                ledger.set_state(point, new)  # type: ignore[arg-type]
+
+        if self.file is not None:
+            self.refresh()
+        if X is not None or ledger.count(old):
+            self._edit(change, even_if_unsaved=True)
+
+    def release(self, X: Array | None = None, *, requeue: bool = True) -> None:
+        self.move(X, PENDING, QUEUED if requeue else DROPPED)
+
+    def retry(self, X: Array | None = None) -> None:
+        self.move(X, FAILED, QUEUED)
+
+    def note_stop(self, reason: str | None) -> None:
+        """Keep the verdict in the file, for programs that only look at it."""
+        if self.file is None or reason is None:
+            return
+        status = {
+            "reason": reason,
+            "n_evals": len(self.ledger.results),
+            "error": self.campaign.error(),
+        }
+        if status != self.file.meta.get("status"):
+            self.meta["status"] = status
+            try:
+                self.flush()
+            except RunFileError:
+                pass  # a finished run may well be read-only, and the verdict can be worked out again
+            finally:
+                del self.meta["status"]
+
+    def flush(self) -> None:
+        self._edit(lambda: None)
+
+    def _hand_out(self, least: int, most: int | None) -> list[int]:
+        points: list[int] = []
+
+        def take() -> None:
+            if self.ledger.count(QUEUED) >= least:  # another process may have been quicker
+                points.extend(
+                    self.ledger.having(QUEUED)[: most or max(self.campaign.budget_left, 0)]
+                )
+            for point in points:
+                self.ledger.set_state(point, PENDING)
+
+        try:
+            self._edit(take)
+        except RunFileError:
+            for point in points:
+                self.ledger.set_state(point, QUEUED)
+            raise
+        return points
+
+    def _edit(self, change: Callable[[], None], *, even_if_unsaved: bool = False) -> None:
+        applied = False
+        with uninterrupted():
+            if self.file is None:
+                return change()
+            try:
+                if not self.file.meta or not self.file.path.exists():
+                    self._create_file(self.file)
+                with self.file.editing(self.ledger, self.meta):
+                    applied = True
+                    change()
+            except RunFileError:
+                if even_if_unsaved and not applied:
+                    change()
+                raise
+
+    def _create_file(self, file: RunFile) -> None:
+        if file.write_whole(self.ledger, self.meta, replace=False):
+            self.ledger.changed.clear()
+        else:  # another process has just made it
+            check_same_problem(RunFile(file.path).read(), self.ledger, file)
+            if self.ledger.points:
+                raise RunFileError(f"Another process has started its own run in {file.path}.")
+
+
+def check_same_problem(stored: Ledger, wanted: Ledger, file: RunFile) -> None:
+    ours, theirs = wanted.domain, stored.domain
+    for what, given, found in [
+        ("input names", ours.names, theirs.names),
+        *((key, ours.settings()[key], theirs.settings()[key]) for key in ("bounds", "log_scale")),
+    ]:
+        if given != found:
+            raise RunFileError(
+                f"The run file {file.path} was made with other {what}: it has {found}, and the "
+                f"sampler has {given}. Use another path for another problem."
+            )

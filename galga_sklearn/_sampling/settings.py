@@ -1,0 +1,85 @@
+"""The sampler's parameters, checked."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._strategies.base import Strategy
+from .._strategies.paper import PaperStrategy
+from .._strategies.space_filling import LatinHypercubeStrategy, SobolStrategy
+from .._tolerance import Tolerance
+
+STRATEGIES: dict[str, type[Strategy]] = {
+    "paper": PaperStrategy,
+    "sobol": SobolStrategy,
+    "lhs": LatinHypercubeStrategy,
+}
+ESTIMATORS = ("linear", "gp", "rbf", "auto")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What decides where to sample and when to stop."""
+
+    strategy: Strategy
+    estimator: Any
+    tolerance: Tolerance
+    confidence: float | None
+    max_evals: int
+    batch_size: int | None
+
+
+def check_settings(params: dict[str, Any]) -> Settings:
+    """Check every parameter but the domain's."""
+    tolerance = Tolerance(params["rtol"], params["atol"], params["quantile"])
+
+    def require(name: str, valid: bool, allowed: str) -> Any:
+        if not valid:
+            raise ValueError(f"{name} must be {allowed}; got {params[name]!r}.")
+        return params[name]
+
+    strategy, estimator = params["strategy"], params["estimator"]
+    if isinstance(strategy, str) and strategy in STRATEGIES:
+        strategy = STRATEGIES[strategy]()
+    require("strategy", isinstance(strategy, Strategy), f"one of {list(STRATEGIES)} or a Strategy")
+    is_regressor = not isinstance(estimator, type) and all(
+        hasattr(estimator, method) for method in ("fit", "predict", "get_params")
+    )
+    is_name = isinstance(estimator, str) and estimator in ESTIMATORS
+    require("estimator", is_name or is_regressor, f"one of {list(ESTIMATORS)} or a regressor")
+
+    confidence, n_jobs, batch_size = params["confidence"], params["n_jobs"], params["batch_size"]
+    if confidence is not None:
+        require(
+            "confidence", isinstance(confidence, Real) and 0 < float(confidence) < 1, "in (0, 1)"
+        )
+        require("quantile", tolerance.quantile < 1, "below 1 for an audit to support it")
+    require("func", params["func"] is None or callable(params["func"]), "callable or None")
+    require("max_evals", is_count(params["max_evals"]), "an integer of at least 1")
+    require("batch_size", batch_size is None or is_count(batch_size), "None or at least 1")
+    is_job_count = n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)
+    require("n_jobs", is_job_count, "None or a non-zero integer")
+    require("on_error", params["on_error"] in ("skip", "raise"), "'skip' or 'raise'")
+    require("vectorized", params["vectorized"] in (True, False), "True or False")
+    require("verbose", isinstance(params["verbose"], Integral), "an integer")
+    return Settings(strategy, estimator, tolerance, confidence, params["max_evals"], batch_size)
+
+
+def is_count(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool) and bool(value >= 1)
+
+
+def draw_seed(random_state: Any) -> int:
+    """The integer from which all of a run's random numbers follow."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    raise ValueError(
+        "random_state must be None, an integer of at least 0 or a numpy generator; "
+        f"got {random_state!r}."
+    )

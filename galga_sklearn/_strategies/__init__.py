@@ -1,0 +1,1 @@
+"""Strategies: given a table in the unit cube, propose points and estimate the error."""

@@ -1,0 +1,40 @@
+"""Designs that ignore the outputs, with the paper's corners and stop rule."""
+
+import warnings
+
+import numpy as np
+from scipy.stats import qmc
+
+from .._types import Array
+from .base import Strategy
+from .table import Table
+
+
+class _SpaceFilling(Strategy):
+    def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
+        return self._interior(table, max(n or 0, 4, len(table.X) // 20), rng)
+
+
+class SobolStrategy(_SpaceFilling):
+    """One scrambled Sobol sequence, continued from round to round."""
+
+    def _interior(self, table: Table, n: int, rng: np.random.Generator) -> Array:
+        drawn = table.memory.get("sobol_drawn", 0)
+        table.memory["sobol_drawn"] = drawn + n
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # not a power of 2
+            return qmc.Sobol(table.n_dims, rng=table.seed).random(drawn + n)[drawn:]
+
+
+class LatinHypercubeStrategy(_SpaceFilling):
+    """Latin hypercubes, each laid over the slices of every axis that are still empty."""
+
+    def _interior(self, table: Table, n: int, rng: np.random.Generator) -> Array:
+        design, taken = super()._interior(table, n, rng), table.taken
+        taken = taken[np.any((taken > 0) & (taken < 1), axis=1)]
+        n_slices = len(taken) + n
+        slices, offsets = np.divmod(design * n, 1)
+        for axis in range(table.n_dims):
+            empty = np.setdiff1d(np.arange(n_slices), (taken[:, axis] * n_slices).astype(int))
+            chosen = rng.choice(empty, n, replace=False)
+            design[:, axis] = (chosen[slices[:, axis].astype(int)] + offsets[:, axis]) / n_slices
+        return design

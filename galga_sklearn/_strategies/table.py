@@ -1,0 +1,104 @@
+"""What a strategy is shown, and what it concludes."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._domain import Domain
+from .._exceptions import ExtrapolationWarning
+from .._regressors.reader import fit_reader, predict_rows
+from .._tolerance import Tolerance
+from .._types import Array
+
+
+@dataclass
+class Assessment:
+    """A strategy's view of the table's error."""
+
+    errors: Array  # a sample that stands for the domain, in multiples of the tolerance
+    points: Array  # where those errors are, if that is known
+    estimator: Any  # the unfitted regressor that they are the errors of
+    reason: str = ""  # why that regressor, if there was a choice
+    doubt: str = ""  # why a pass should not be believed yet
+    workings: Any = None  # what the strategy wants back when it proposes
+
+
+@dataclass
+class Table:
+    """The runs so far, in the unit cube of the inputs that are not pinned.
+
+    Attributes
+    ----------
+    X, y : ndarray of shape (n, D) and (n, K)
+        The successful runs.
+    pending, failed : ndarray of shape (m, D)
+        Points that are still to be run, and points whose runs failed.
+    iteration : int
+        The number of this round. The first design is round 0.
+    memory : dict
+        Kept from one `propose` to the next, and in the run file. It takes what JSON can hold.
+    """
+
+    X: Array
+    y: Array
+    pending: Array
+    failed: Array
+    iteration: int
+    memory: dict[str, Any]
+    rounds: Array  # in which each row was proposed; negative where the user supplied it
+    tolerance: Tolerance
+    estimator: Any  # a name, or an unfitted regressor
+    domain: Domain
+    seed: int
+    max_evals: int
+    scalar: bool  # whether the simulator returns a number rather than an array
+    notes: dict[str, Any] = field(default_factory=dict)  # kept from one assessment to the next
+    assessment: Assessment | None = None
+
+    @property
+    def n_dims(self) -> int:
+        return self.X.shape[1]
+
+    @property
+    def taken(self) -> Array:
+        """Every point that has been run or soon will be."""
+        return np.vstack([self.X, self.pending, self.failed])
+
+    @property
+    def corners(self) -> Array:
+        """Which rows are corners of the cube."""
+        return np.all((self.X == 0) | (self.X == 1), axis=1)
+
+    def fit(self, template: Any, rows: Any = slice(None)) -> Any:
+        """`template` fitted to some rows, as the user would get it."""
+        y = self.y[rows, 0] if self.scalar else self.y[rows]
+        return fit_reader(template, self.domain, self.domain.from_unit(self.X[rows]), y, self.seed)
+
+    def predict(self, reader: Any, points: Array) -> Array:
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            return predict_rows(reader, self.domain.from_unit(points))
+
+    def in_failed_region(self, points: Array) -> Array:
+        """Which points lie where the simulator fails.
+
+        The nearest run must have failed, and another near it: a lone crash marks no region.
+        """
+        if not len(self.failed) or not len(self.X):
+            return np.zeros(len(points), bool)
+        runs = KDTree(np.vstack([self.failed, self.X]))
+        distances, nearest = runs.query(points, min(3, runs.n))
+        failed = nearest < len(self.failed)
+        return failed[:, 0] & (failed[:, 1:].any(axis=1) | (distances[:, 0] < 1e-9))
+
+    def uniform(self, n: int, rng: np.random.Generator) -> Array:
+        """Up to `n` independent points, uniform over the part of the cube that does not fail."""
+        points = np.empty((0, self.n_dims))
+        for _ in range(100):
+            drawn = rng.random((n, self.n_dims))
+            points = np.vstack([points, drawn[~self.in_failed_region(drawn)]])
+            if len(points) >= n:
+                break
+        return points[:n]
