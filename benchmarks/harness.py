@@ -22,7 +22,7 @@ def cached(name, compute, *args):
 
 
 def simulate_all(problem, X):
-    return np.array([problem.simulate(x) for x in X])
+    return np.array([problem.simulate(x) for x in X]).reshape(len(X), -1)
 
 
 def true_errors(name, problem, predict):

@@ -7,6 +7,7 @@ from ._exceptions import ConflictWarning, ExtrapolationWarning, RunFileError
 
 if TYPE_CHECKING:
     from ._regressors.delaunay import DelaunayLinearRegressor
+    from ._regressors.smooth import GPRegressor, RBFRegressor
     from ._sampling.sampler import GALGASampler
     from ._strategies.base import Strategy
     from ._strategies.paper import PaperStrategy
@@ -17,6 +18,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "DelaunayLinearRegressor": "._regressors.delaunay",
     "GALGASampler": "._sampling.sampler",
+    "GPRegressor": "._regressors.smooth",
+    "RBFRegressor": "._regressors.smooth",
     "PaperStrategy": "._strategies.paper",
     "Strategy": "._strategies.base",
 }
@@ -26,7 +29,9 @@ __all__ = [
     "DelaunayLinearRegressor",
     "ExtrapolationWarning",
     "GALGASampler",
+    "GPRegressor",
     "PaperStrategy",
+    "RBFRegressor",
     "RunFileError",
     "Strategy",
 ]

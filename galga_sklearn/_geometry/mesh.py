@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from .._types import Array
 from .batch import curve_order, place
 from .locate import locate
-from .tree import build_tree
+from .tree import Tree, build_tree
 
 _MERGE_RADIUS = 1e-12  # as a share of each input's range
 _THINNEST_AXIS = 1e-6  # as a share of the longest, under the metric
@@ -30,6 +30,17 @@ class Located(NamedTuple):
     vertices: Array  # (n, D + 1)
     weights: Array  # (n, D + 1)
     gaps: Array  # (n,) distances from the hull, as shares of the table's longest side
+
+
+def locate_in(tree: Tree, placed: Array, give_up: float = np.inf, skips: Array | None = None) -> Located:
+    skips = _NO_SKIPS if skips is None else skips
+    found = Located(*locate(tree, placed, skips, give_up, _MAX_PIVOTS))
+    if np.isnan(found.gaps.sum()):
+        raise RuntimeError(
+            "The search for a query's simplex reached its pivot limit: the table is too nearly "
+            "degenerate for double precision. Round the nodes, or use metric='range'."
+        )
+    return found
 
 
 def _epsilon(X: Array) -> float:
@@ -80,14 +91,7 @@ class Mesh:
 
     def locate(self, placed: Array, give_up: float = np.inf, skips: Array | None = None) -> Located:
         """Locate placed points. Those further out than `give_up` may be given no weights."""
-        skips = _NO_SKIPS if skips is None else skips
-        found = Located(*locate(self.tree, placed, skips, give_up, _MAX_PIVOTS))
-        if np.isnan(found.gaps.sum()):
-            raise RuntimeError(
-                "The search for a query's simplex reached its pivot limit: the table is too nearly "
-                "degenerate for double precision. Round the nodes, or use metric='range'."
-            )
-        return found
+        return locate_in(self.tree, placed, give_up, skips)
 
     def sweep(
         self, X: Array, task: Callable[[Array], Result], n_jobs: int | None

@@ -5,13 +5,19 @@ from typing import Any
 import numpy as np
 
 from .._geometry.mesh import extent
+from .._smooth.curvature import curvature_metric
+from .._smooth.kernels import RBF_KERNELS
+from .._smooth.patches import LARGEST_PATCH
+from .._smooth.surface import Surface
+from .._smooth.tuning import tune
 from .._types import Array
+from .smooth import natural_units
 
 
 def resolve_metric(metric: Any, X: Array, y: Array) -> Array:
     """The matrix M, in the units of `X`, for which a step d has squared length ``d @ M @ d``."""
     n_dims = X.shape[1]
-    span = extent(X)[1]
+    low, span, _ = extent(X)
     if not np.all((span > 1e-150) & (span < 1e150)):
         raise ValueError(f"Each input's range must be between 1e-150 and 1e150; got {span}.")
     if isinstance(metric, str):
@@ -19,12 +25,24 @@ def resolve_metric(metric: Any, X: Array, y: Array) -> Array:
             return np.eye(n_dims)
         if metric == "range":
             return np.diag(span**-2.0)
+        if metric == "learned":
+            return _learn((X - low) / span, y.reshape(len(y), -1)) / np.outer(span, span)
     elif _is_positive_definite(metric, n_dims):
         return np.array(metric, dtype=float)
     raise ValueError(
         "metric must be 'range', 'euclidean', 'learned' or a symmetric positive definite matrix "
         f"of shape ({n_dims}, {n_dims}); got {metric!r}."
     )
+
+
+def _learn(unit: Array, y: Array) -> Array:
+    """The curvature metric of a cubic spline through some of the nodes."""
+    unit, rows = np.unique(unit, axis=0, return_index=True)
+    chosen = np.random.default_rng(0).permutation(len(unit))[:LARGEST_PATCH]
+    unit, y = unit[chosen], y[rows[chosen]]
+    units = natural_units(y)
+    surface = Surface(tune(RBF_KERNELS, (False,), unit, y, units)[0], unit, y)
+    return curvature_metric(surface.predict, unit[:300], units[:300])
 
 
 def _is_positive_definite(metric: Any, n_dims: int) -> bool:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._strategies.base import Strategy
+from .._strategies.guided.strategy import GuidedStrategy
 from .._strategies.paper import PaperStrategy
 from .._strategies.space_filling import LatinHypercubeStrategy, SobolStrategy
 from .._tolerance import Tolerance
 
 STRATEGIES: dict[str, type[Strategy]] = {
+    "guided": GuidedStrategy,
     "paper": PaperStrategy,
     "sobol": SobolStrategy,
     "lhs": LatinHypercubeStrategy,

@@ -86,10 +86,11 @@ class Strategy(BaseEstimator, ABC):
             nearest = KDTree(points).query(table.uniform(4000, rng))[1]
             if table.tolerance.level(errors[nearest]) > levels[best]:
                 errors, points = errors[nearest], points[nearest]
-        reason = explain_choice(best, levels, "leave-one-out") if len(options) > 1 else ""
+        reason = explain_choice(levels, "leave-one-out") if len(options) > 1 else ""
         return Assessment(errors, points, options[best], reason, workings=ratios[best])
 
 
-def explain_choice(best: str, levels: dict[str, float], measure: str) -> str:
+def explain_choice(levels: dict[str, float], measure: str) -> str:
+    best = min(levels, key=levels.__getitem__)
     scores = ", ".join(f"{name} {level:.3g}" for name, level in levels.items())
     return f"{best} has the least {measure} error, in multiples of the tolerance: {scores}"

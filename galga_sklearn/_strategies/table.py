@@ -1,6 +1,7 @@
 """What a strategy is shown, and what it concludes."""
 
 import warnings
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,8 @@ from scipy.spatial import KDTree
 
 from .._domain import Domain
 from .._exceptions import ExtrapolationWarning
-from .._regressors.reader import fit_reader, predict_rows
+from .._knobs import K
+from .._regressors.reader import fit_reader, inner_regressor, predict_rows
 from .._tolerance import Tolerance
 from .._types import Array
 
@@ -48,6 +50,7 @@ class Table:
     failed: Array
     iteration: int
     memory: dict[str, Any]
+    ids: Array  # each row's number in the run, in rising order
     rounds: Array  # in which each row was proposed; negative where the user supplied it
     tolerance: Tolerance
     estimator: Any  # a name, or an unfitted regressor
@@ -78,6 +81,10 @@ class Table:
         return fit_reader(template, self.domain, self.domain.from_unit(self.X[rows]), y, self.seed)
 
     def predict(self, reader: Any, points: Array) -> Array:
+        regressor = inner_regressor(reader)
+        if getattr(regressor, "extrapolation", "project") in ("nan", "raise"):
+            reader = deepcopy(reader)  # an estimate needs an answer outside the hull too
+            inner_regressor(reader).extrapolation = "project"
         with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
             return predict_rows(reader, self.domain.from_unit(points))
 
@@ -92,6 +99,16 @@ class Table:
         distances, nearest = runs.query(points, min(3, runs.n))
         failed = nearest < len(self.failed)
         return failed[:, 0] & (failed[:, 1:].any(axis=1) | (distances[:, 0] < 1e-9))
+
+    def is_safe(self, points: Array) -> Array:
+        """Which points are clearly nearer a success than a failure, or near only a lone failure."""
+        if not len(self.failed) or not len(self.X):
+            return np.ones(len(points), bool)
+        to_failures = KDTree(self.failed).query(points, [1, 2])[0]
+        to_successes = KDTree(self.X).query(points, [1, 2])[0]
+        is_clear = to_failures[:, 0] > K("safe", 2.0) * to_successes[:, 0]
+        is_lone = (to_failures[:, 1] > 1.5 * to_successes[:, 1]) & (to_failures[:, 0] > 0.3 * to_successes[:, 0])
+        return is_clear | is_lone
 
     def uniform(self, n: int, rng: np.random.Generator) -> Array:
         """Up to `n` independent points, uniform over the part of the cube that does not fail."""

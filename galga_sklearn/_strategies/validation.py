@@ -6,6 +6,7 @@ import numpy as np
 
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._regressors.reader import inner_regressor
+from .._regressors.smooth import GPRegressor, RBFRegressor
 from .._types import Array
 from .table import Table
 
@@ -14,7 +15,7 @@ _N_FOLDS = 10
 
 def candidates(estimator: Any) -> dict[str, Any]:
     """The unfitted regressors that the sampler's `estimator` allows, by name."""
-    built_in = {"linear": DelaunayLinearRegressor()}
+    built_in = {"linear": DelaunayLinearRegressor(), "gp": GPRegressor(), "rbf": RBFRegressor()}
     if not isinstance(estimator, str):
         return {type(estimator).__name__: estimator}
     return built_in if estimator == "auto" else {estimator: built_in[estimator]}

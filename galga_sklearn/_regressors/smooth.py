@@ -1,0 +1,176 @@
+"""Smooth interpolators, with one kernel shared by all outputs."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from .._geometry.mesh import extent
+from .._smooth.kernels import GP_KERNELS, RBF_KERNELS, Kernel
+from .._smooth.surface import Recipe, Surface
+from .._smooth.tuning import loo_score, tune
+from .._types import Array
+from .checks import check_queries, check_table
+
+
+def natural_units(y: Array) -> Array:
+    """A size for each value's error when no tolerance is known: relative, where that makes sense."""
+    spread = np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), 1.0)
+    return np.where(np.all(y > 0, axis=0), np.minimum(y + 0.01 * spread, spread), spread)
+
+
+class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    length_scale: Any
+    log_outputs: Any
+
+    def _kernel_names(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Interpolate nodes `X`, (n, D), and their outputs `y`, (n,) or (n, K)."""
+        names = self._kernel_names()
+        if self.log_outputs not in ("auto", True, False):
+            raise ValueError(f"log_outputs must be 'auto', True or False; got {self.log_outputs!r}.")
+        logs = (True, False) if self.log_outputs == "auto" else (bool(self.log_outputs),)
+        inputs, outputs = check_table(clone(self), X, y)
+        low, span, _ = extent(inputs)
+        unit, values = (inputs - low) / span, outputs.reshape(len(outputs), -1)
+
+        if self.length_scale is None:
+            recipe = tune(names, logs, unit, values, natural_units(values))[0]
+        else:
+            length_scale = _per_input("length_scale", self.length_scale, len(span), above=0)
+            warps = _per_input("warp", getattr(self, "warp", 0.0), len(span), above=-np.inf) * span
+            kernels = [Kernel(name, span / length_scale, warps) for name in names]
+            recipes = [Recipe(kernel, log) for kernel in kernels for log in logs]
+            recipe = recipes[0] if len(recipes) == 1 else _best_of(recipes, unit, values)
+
+        self.X_, self.y_ = check_table(self, X, y)
+        self.kernel_, self.log_outputs_ = recipe.kernel.name, recipe.log
+        self.length_scale_, self.warp_ = span / recipe.kernel.rates, recipe.kernel.warps / span
+        self._solve()
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Interpolate at each row of `X`."""
+        unit = (check_queries(self, X) - self._low) / self._span
+        return self._surface.predict(unit).reshape(len(unit), *self.y_.shape[1:])
+
+    def loo_predict(self) -> Array:
+        """Predict each node from all the others, with the fitted kernel, without refitting."""
+        check_is_fitted(self)
+        if len(self.X_) < 2:
+            raise ValueError("loo_predict needs at least 2 rows; the table has 1.")
+        return self._surface.loo_predict().reshape(self.y_.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The factorisation is far larger than the table, and is quickly made again.
+        return {name: value for name, value in super().__getstate__().items() if name != "_surface"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "X_" in state:
+            self._solve()
+
+    def _solve(self) -> None:
+        self._low, self._span, _ = extent(self.X_)
+        kernel = Kernel(self.kernel_, self._span / self.length_scale_, self.warp_ * self._span)
+        unit, values = (self.X_ - self._low) / self._span, self.y_.reshape(len(self.y_), -1)
+        self._surface = Surface(Recipe(kernel, self.log_outputs_), unit, values)
+
+
+class GPRegressor(_KernelRegressor):
+    """A noise-free Gaussian process: the fewest nodes, if the outputs are smooth.
+
+    Parameters
+    ----------
+    kernel : {"auto", "gaussian", "matern"}, default="auto"
+        `"matern"` has smoothness 5/2. `"auto"` takes the one with less leave-one-out error.
+    length_scale : float or array of shape (D,), optional
+        At the middle of each input's range, in its units. By default it is fitted by likelihood,
+        along with `warp`; `inf` ignores an input.
+    warp : float or array of shape (D,), default=0.0
+        With a given `length_scale`: the rate, per unit of input, at which its logarithm falls.
+    log_outputs : "auto" or bool, default="auto"
+        Whether the outputs that are positive at every node are modelled in their logarithm.
+
+    Attributes
+    ----------
+    X_, y_ : ndarray
+        The table.
+    kernel_, length_scale_, warp_, log_outputs_
+        The values in use.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from galga_sklearn import GPRegressor
+    >>> X = np.linspace(0, 3, 12)[:, None]
+    >>> GPRegressor().fit(X, np.sin(X[:, 0])).predict([[np.pi / 6]]).round(4)
+    array([0.5])
+    """
+
+    def __init__(
+        self,
+        *,
+        kernel: str = "auto",
+        length_scale: ArrayLike | None = None,
+        warp: ArrayLike = 0.0,
+        log_outputs: bool | str = "auto",
+    ) -> None:
+        self.kernel = kernel
+        self.length_scale = length_scale
+        self.warp = warp
+        self.log_outputs = log_outputs
+
+    def _kernel_names(self) -> tuple[str, ...]:
+        if self.kernel not in ("auto", *GP_KERNELS):
+            raise ValueError(f"kernel must be one of {('auto', *GP_KERNELS)}; got {self.kernel!r}.")
+        return GP_KERNELS if self.kernel == "auto" else (self.kernel,)
+
+
+class RBFRegressor(_KernelRegressor):
+    """A cubic radial basis function with a linear trend: a spline for scattered nodes.
+
+    It is slower to converge than `GPRegressor` on smooth outputs, and steadier on rough ones.
+
+    Parameters
+    ----------
+    length_scale : float or array of shape (D,), optional
+        What each input is divided by. By default it is fitted by likelihood.
+    log_outputs : "auto" or bool, default="auto"
+        Whether the outputs that are positive at every node are modelled in their logarithm.
+
+    Attributes
+    ----------
+    X_, y_ : ndarray
+        The table.
+    length_scale_, log_outputs_
+        The values in use.
+    """
+
+    def __init__(
+        self, *, length_scale: ArrayLike | None = None, log_outputs: bool | str = "auto"
+    ) -> None:
+        self.length_scale = length_scale
+        self.log_outputs = log_outputs
+
+    def _kernel_names(self) -> tuple[str, ...]:
+        return RBF_KERNELS
+
+
+def _per_input(name: str, value: Any, n_inputs: int, above: float) -> Array:
+    try:
+        values = np.broadcast_to(np.asarray(value, dtype=float), n_inputs)
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if not np.all(values > above):
+        raise ValueError(f"{name} must be one or {n_inputs} numbers above {above}; got {value!r}.")
+    return values
+
+
+def _best_of(recipes: list[Recipe], X: Array, y: Array) -> Recipe:
+    units = natural_units(y)
+    return min(recipes, key=lambda recipe: loo_score(recipe, X, y, units))

@@ -1,0 +1,1 @@
+"""Smooth interpolation with kernels: arrays in, arrays out."""

@@ -1,0 +1,38 @@
+"""The metric in which linear interpolation of a function errs equally in every direction."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Array
+from .._knobs import K
+
+_STEP = 0.02
+_FLATTEST = K("flattest", 1e-3)  # the least curvature that a direction is credited with, against the most
+
+
+def curvature_metric(function: Callable[[Array], Array], points: Array, units: Array) -> Array:
+    """The mean absolute Hessian of `function` at `points` in the unit cube, scaled to norm 1.
+
+    `units`, (points, outputs), is the size in which each output's error is counted.
+    """
+    n_points, n_dims = points.shape
+    points = points.clip(2 * _STEP, 1 - 2 * _STEP)
+    steps, centre = _STEP * np.eye(n_dims), function(points)
+
+    def bend(step: Array) -> Array:
+        return (function(points + step) + function(points - step) - 2 * centre) / units
+
+    along = np.array([bend(step) for step in steps])
+    # At each point, the output that bends most is the one that sets the error.
+    rows, worst = np.arange(n_points), np.abs(along).sum(axis=0).argmax(axis=1)
+    hessians = np.zeros((n_points, n_dims, n_dims))
+    for i, j in zip(*np.tril_indices(n_dims), strict=True):
+        second = along[i] if i == j else (bend(steps[i] + steps[j]) - along[i] - along[j]) / 2
+        hessians[:, i, j] = hessians[:, j, i] = second[rows, worst]
+
+    values, vectors = np.linalg.eigh(np.nan_to_num(hessians).clip(-1e100, 1e100))
+    values, vectors = np.linalg.eigh(np.einsum("pik,pk,pjk->ij", vectors, np.abs(values), vectors))
+    if values[-1] < 1e-9 * n_points:  # a plane, to within rounding
+        return np.eye(n_dims)
+    return (vectors * np.maximum(values / values[-1], _FLATTEST)) @ vectors.T

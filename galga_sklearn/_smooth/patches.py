@@ -1,0 +1,53 @@
+"""Large tables, as overlapping patches: the cost then grows with n rather than with its cube."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Array
+from .kernels import Kernel
+from .solve import Solution
+
+LARGEST_PATCH = 1000
+
+
+class Patches:
+    """Two halves of a table that share its middle 30%, and are blended across its middle 10%."""
+
+    def __init__(self, kernel: Kernel, X: Array, Y: Array, axis: int) -> None:
+        first, self.start, self.end, last = np.quantile(X[:, axis], [0.35, 0.45, 0.55, 0.65])
+        self.axis, self.X = axis, X
+        self.rows = X[:, axis] <= last, X[:, axis] >= first
+        self.halves = [interpolate(kernel, X[rows], Y[rows]) for rows in self.rows]
+
+    def predict(self, X: Array) -> Array:
+        return self._blend(X, lambda half, rows: half.predict(X[rows]))
+
+    def spread(self, X: Array) -> Array:
+        return self._blend(X, lambda half, rows: half.spread(X[rows])[:, None])[:, 0]
+
+    def left_out(self) -> tuple[Array, Array]:
+        def of_half(half: "Solution | Patches", rows: Array) -> Array:
+            return np.column_stack(half.left_out())[rows[self.rows[self.halves.index(half)]]]
+
+        blended = self._blend(self.X, of_half)
+        return blended[:, :-1], blended[:, -1]
+
+    def _blend(self, X: Array, evaluate: Callable[["Solution | Patches", Array], Array]) -> Array:
+        across = np.clip((X[:, self.axis] - self.start) / (self.end - self.start + 1e-12), 0, 1)
+        upper = across**2 * (3 - 2 * across)
+        result = None
+        for half, share in zip(self.halves, (1 - upper, upper), strict=True):
+            values = evaluate(half, share > 0)
+            result = np.zeros((len(X), values.shape[1])) if result is None else result
+            result[share > 0] += share[share > 0, None] * values
+        return np.asarray(result)
+
+
+def interpolate(kernel: Kernel, X: Array, Y: Array) -> Solution | Patches:
+    if len(X) > LARGEST_PATCH:
+        for axis in np.argsort(-kernel.stretch(X).std(axis=0)):
+            first, last = np.quantile(X[:, axis], [0.35, 0.65])
+            if max(np.mean(X[:, axis] <= last), np.mean(X[:, axis] >= first)) < 0.8:
+                return Patches(kernel, X, Y, axis)
+    return Solution(kernel, X, Y)

@@ -1,0 +1,99 @@
+"""Choosing a kernel: length scales by likelihood, then the kind by leave-one-out error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._types import Array
+from .kernels import Kernel
+from .solve import Solution
+from .surface import Recipe, Surface
+from .._knobs import K
+
+ROWS_TUNED_ON = 300
+_OUTPUTS_TUNED_ON = 64
+_LOG_RATE_SPREAD = 2.0  # priors, which matter only while the table is small
+_WARP_SPREAD = K("warp", 1.0)
+
+
+def tune(
+    names: Sequence[str],
+    logs: Sequence[bool],
+    X: Array,
+    y: Array,
+    allowed: Array,
+    starts: Sequence[Recipe] = (),
+) -> list[Recipe]:
+    """A recipe for each kernel and choice of logarithm, the best first.
+
+    `allowed` is the unit in which each value's error is counted. `starts` are earlier recipes.
+    """
+    order = np.lexsort(X.T)  # so that the order of the rows does not matter
+    rows = order[np.random.default_rng(0).permutation(len(X))[:ROWS_TUNED_ON]]
+    columns = np.unique(np.linspace(0, y.shape[1] - 1, _OUTPUTS_TUNED_ON).astype(int))
+    positive = np.all(y[:, columns] > 0, axis=0)
+    X, y, allowed = X[rows], y[np.ix_(rows, columns)], allowed[np.ix_(rows, columns)]
+    earlier = {(start.kernel.name, start.log): start.kernel for start in starts}
+
+    recipes = []
+    for log in logs if positive.any() else logs[-1:]:
+        logged = log & positive
+        levels = np.where(logged, np.log(np.maximum(y, 1e-300)), y)
+        units = np.median(allowed / np.where(logged, y, 1), axis=0)
+        # No output may swamp the rest merely because it has no tolerance to speak of.
+        units = np.maximum(units, 1e-6 * np.ptp(levels, axis=0))
+        for name in names:
+            kernel = _maximise_likelihood(name, X, (levels - levels[0]) / units, earlier.get((name, log)))
+            recipes.append(Recipe(kernel, log))
+    return sorted(recipes, key=lambda recipe: loo_score(recipe, X, y, allowed))
+
+
+def loo_score(recipe: Recipe, X: Array, y: Array, allowed: Array) -> float:
+    """A mean leave-one-out error in which no single node, such as a far corner, can dominate."""
+    with np.errstate(over="ignore"):
+        errors = np.abs(Surface(recipe, X, y).loo_predict() - y) / allowed
+    return float(np.sqrt(errors.max(axis=1)).mean())
+
+
+def _maximise_likelihood(name: str, X: Array, Y: Array, earlier: Kernel | None) -> Kernel:
+    n_dims = X.shape[1]
+    # A warp would bend the plane that the cubic kernel is meant to reproduce.
+    max_warp = 0 if name == "cubic" or not _WARP_SPREAD else 8
+    bounds = [(-7, 5)] * n_dims + [(-max_warp, max_warp)] * n_dims
+
+    def unpack(values: Array) -> Kernel:
+        return Kernel(name, np.exp(values[:n_dims]), values[n_dims:])
+
+    def objective(values: Array) -> tuple[float, Array]:
+        cost, gradient = negative_log_likelihood(unpack(values), X, Y)
+        pull = values / np.repeat([_LOG_RATE_SPREAD, _WARP_SPREAD or 1], n_dims) ** 2
+        return (cost + values @ pull / 2) / len(X), (gradient + pull) / len(X)
+
+    # Short length scales explain any data, and the likelihood is flat there, so start with long.
+    starts = [np.repeat([np.log(rate / np.sqrt(n_dims)), 0], n_dims) for rate in (1, 3, 10, 30)]
+    if earlier is not None:
+        starts = [np.concatenate([np.log(earlier.rates), earlier.warps]), *starts[1:3]]
+    if len(X) <= n_dims + 2 or not Y.any():
+        return unpack(starts[0])
+    start = min(starts, key=lambda values: objective(values)[0])
+    options = {"maxiter": 15 if earlier else 50, "ftol": 1e-4, "maxls": 8}
+    return unpack(minimize(objective, start, jac=True, bounds=bounds, options=options).x)
+
+
+def negative_log_likelihood(kernel: Kernel, X: Array, Y: Array) -> tuple[float, Array]:
+    """Per output, with the trend and one shared amplitude eliminated.
+
+    The gradient is with respect to the log rates and then the warps.
+    """
+    solution = Solution(kernel, X, Y)
+    coefficients, Z = solution.coefficients, solution.Z
+    energy = max(float(np.vdot(coefficients, Y)), 1e-200)
+    cost = solution.freedom / 2 * np.log(energy) + np.log(solution.factor.diagonal()).sum()
+
+    by_entry = solution.precision - solution.freedom / energy * coefficients @ coefficients.T
+    by_entry *= kernel.slope(Z)
+    by_point = 2 * (by_entry.sum(axis=1)[:, None] * Z - by_entry @ Z)
+    above, below = (kernel._replace(warps=kernel.warps + s).stretch(X) for s in (1e-3, -1e-3))
+    by_warp = (by_point * (above - below)).sum(axis=0) / 2e-3
+    return cost, np.concatenate([(by_point * Z).sum(axis=0), by_warp])

@@ -1,0 +1,108 @@
+"""A linear table on which new nodes are tried out, with the reference's values in place of runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._geometry.mesh import Located, locate_in
+from ..._geometry.tree import build_tree
+from ..._knobs import K
+from ..._types import Array
+
+
+def loss(errors: Array) -> Array:
+    """A smooth count of the probes that fail, which still rewards progress far above the goal."""
+    powers = np.minimum(errors, 1e6) ** K("pow", 4.0)
+    return powers / (1 + powers) + K("tail", 0.15) * np.log1p(errors**2)
+
+
+class Probes(NamedTuple):
+    """Uniform points, and what the reference expects there of a few critical outputs."""
+
+    points: Array
+    values: Array
+    allowed: Array
+    doubt: Array  # the reference's own error, in multiples of the tolerance
+
+    def take(self, rows: Array | slice) -> "Probes":
+        return Probes(*(field[rows] for field in self))
+
+
+class Draft:
+    def __init__(self, X: Array, y: Array, metric: Array, probes: Probes) -> None:
+        self.X, self.y, self.probes = X, y, probes._replace(doubt=probes.doubt.copy())
+        factor = np.linalg.cholesky(metric)
+        self.factor = factor / np.linalg.norm(factor, axis=1).max()
+        self.nodes, self.spots = self._place(X), self._place(probes.points)
+        self.found = _locate(self.nodes, self.spots)
+        self.misfit = self._misfit(self.found, y, slice(None))
+        self._balls: Array | None = None
+
+    @property
+    def errors(self) -> Array:
+        return np.hypot(self.misfit, self.probes.doubt)
+
+    def gain(self, x: Array, y: Array, goal: float, most: int = 150) -> float:
+        """The fall in the loss if `x` became a node, judged on at most `most` of the probes."""
+        node = self._place(x)
+        touched = self._touched_by(node)
+        if not len(touched):
+            return 0.0
+        rows = touched[:most]
+        # Only the vertices of the simplices that give way can be joined to the new node.
+        near = np.unique(self.found.vertices[touched])
+        found = _locate(np.vstack([self.nodes[near], node]), self.spots[rows])
+        misfit = self._misfit(found, np.vstack([self.y[near], y]), rows)
+        doubt = self.probes.doubt[rows]
+        before, after = np.hypot(self.misfit[rows], doubt), np.hypot(misfit, doubt * _relief(found, len(near)))
+        return float((loss(before / goal) - loss(after / goal)).mean() * len(touched))
+
+    def insert(self, x: Array, y: Array) -> None:
+        node = self._place(x)
+        rows = self._touched_by(node)
+        self.X, self.y = np.vstack([self.X, x]), np.vstack([self.y, y])
+        self.nodes = np.vstack([self.nodes, node])
+        found = _locate(self.nodes, self.spots[rows])
+        for field, update in zip(self.found, found, strict=True):
+            field[rows] = update
+        self.misfit[rows] = self._misfit(found, self.y, rows)
+        self.probes.doubt[rows] *= _relief(found, len(self.X) - 1)
+        self._circumballs()[rows] = _balls_through(self.nodes[found.vertices], found.gaps)
+
+    def _place(self, X: Array) -> Array:
+        return (X - 0.5) @ self.factor
+
+    def _misfit(self, found: Located, y: Array, rows: Array | slice) -> Array:
+        predicted = np.einsum("pv,pvk->pk", found.weights, y[found.vertices])
+        misfit = np.abs(predicted - self.probes.values[rows]) / self.probes.allowed[rows]
+        return misfit.max(axis=1, initial=0).clip(max=1e6)
+
+    def _circumballs(self) -> Array:
+        if self._balls is None:
+            self._balls = _balls_through(self.nodes[self.found.vertices], self.found.gaps)
+        return self._balls
+
+    def _touched_by(self, node: Array) -> Array:
+        """The probes whose simplex would give way to a new node."""
+        return np.flatnonzero(self._circumballs() @ np.append(node, 1) > node @ node - 1e-8)
+
+
+def _locate(nodes: Array, spots: Array) -> Located:
+    tree, order = build_tree(nodes)
+    found = locate_in(tree, spots)
+    return found._replace(vertices=order[found.vertices])
+
+
+def _relief(found: Located, node: int) -> Array:
+    """The share of the reference's error that is left once `node` has been run."""
+    return (1 - (found.weights * (found.vertices == node)).sum(axis=1)).clip(0) ** K("relief", 1.5)
+
+
+def _balls_through(simplices: Array, gaps: Array) -> Array:
+    """Rows b for which ``b @ (x, 1) > x @ x`` inside each simplex's circumscribed ball."""
+    lifted = np.concatenate([simplices, np.ones((*simplices.shape[:2], 1))], axis=2)
+    flat = (gaps > 1e-12) | (np.linalg.det(lifted) == 0)
+    lifted[flat] = np.eye(lifted.shape[1])
+    balls = np.linalg.solve(lifted, (simplices**2).sum(axis=2)[..., None])[..., 0]
+    balls[flat] = np.append(np.zeros(simplices.shape[2]), 1e9)  # any node may change the hull
+    return balls

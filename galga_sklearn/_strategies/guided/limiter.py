@@ -1,0 +1,48 @@
+"""The linear table as the user will get it, and the limit that it sets on the reference."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..._domain import log_columns
+from ..._exceptions import ExtrapolationWarning
+from ..._knobs import K
+from ..._regressors.reader import inner_regressor
+from ..._types import Array
+from ..table import Table
+
+
+class LinearTable:
+    """A smooth reference rings beside a kink or a jump, where the linear table may be exact.
+
+    Leaving a node out leaves a larger simplex, and so a larger error, than any around that node.
+    The truth is therefore taken to be no further from the table than the worst such error among
+    a simplex's vertices.
+    """
+
+    def __init__(self, table: Table, template: Any) -> None:
+        self.table, free, widths = table, table.domain.free, table.domain.widths
+        self.regressor = inner_regressor(table.fit(template)).set_params(extrapolation="project")
+        self.metric = self.regressor.metric_[np.ix_(free, free)] * np.outer(widths, widths)
+        self.left_out = self.regressor.loo_predict().reshape(table.y.shape)
+        self._misses = K("lim", 1.0) * np.abs(self.left_out - table.y)
+        self._last: tuple[Array, tuple[Array, Array]] | None = None
+
+    def read(self, points: Array) -> tuple[Array, Array]:
+        """The table's values at `points`, and how far from them the truth may be."""
+        if self._last is None or self._last[0] is not points:
+            domain = self.table.domain
+            with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+                weights = self.regressor.weights(log_columns(domain.from_unit(points), domain.log))
+            first, last = weights.indptr[:-1], weights.indptr[1:] - 1
+            reach = np.zeros((len(points), self._misses.shape[1]))
+            for vertex in range(self.table.n_dims + 1):
+                np.maximum(reach, self._misses[weights.indices[np.minimum(first + vertex, last)]], out=reach)
+            reach[np.abs(weights @ self.table.X - points).max(axis=1) > 1e-9] = np.inf  # no simplex
+            self._last = points, (weights @ self.table.y, reach)
+        return self._last[1]
+
+    def rein_in(self, points: Array, values: Array) -> Array:
+        predicted, reach = self.read(points)
+        return values.clip(predicted - reach, predicted + reach)

@@ -1,0 +1,170 @@
+"""The guided strategy's rounds."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from ..._knobs import K
+from ..._smooth.solve import Solution
+from ..._types import Array
+from ..base import Strategy, explain_choice
+from ..designs import check_budget, corners, fill_gaps, not_covered
+from ..table import Assessment, Table
+from ..validation import is_linear
+from .choice import fit_references, linear_template, smooth_template, typical_error
+from .coverage import node_volumes, shortfall
+from .linear import learn_metric, plan_linear
+from .limiter import LinearTable
+from .reference import Outlook
+from .smooth import by_spacing, by_variance
+from .trials import inflation, record_trials
+
+_FEWEST_TRIALS = 5
+_EXPLORED_SHARE = 0.03
+
+
+class Reading(NamedTuple):
+    """A way to read the table, and what it gives at the probes."""
+
+    kind: str  # "linear", "smooth" (the reference itself) or "custom"
+    template: Any
+    predicted: Array
+    linear: LinearTable | None = None
+
+
+class Workings(NamedTuple):
+    outlook: Outlook
+    reading: Reading
+    inflation: float
+    unexplored: int
+
+
+class GuidedStrategy(Strategy):
+    """Estimates the error on uniform probes, and adds the nodes that would lower it most."""
+
+    def first_design(self, table: Table, rng: np.random.Generator) -> Array:
+        n_dims, linear = table.n_dims, is_linear(table.estimator)
+        n_interior = 3 * n_dims + 4
+        check_budget(table, n_interior + linear * 2**n_dims)
+        sampler = qmc.LatinHypercube(n_dims, rng=rng, optimization="random-cd")
+        interior = not_covered(table, sampler.random(n_interior))
+        return np.vstack([interior, corners(n_dims)]) if linear else interior
+
+    def _assess(self, table: Table, rng: np.random.Generator) -> Assessment:
+        trials = record_trials(table)
+        probes = _probes(table, rng)
+        volumes = node_volumes(table, probes)
+        references = fit_references(table)
+        scores = {kind: typical_error(each.loo_errors, volumes) for kind, each in references.items()}
+        reference = references[min(scores, key=scores.__getitem__)]
+        table.notes["reference"] = reference.surface.recipe.plain()
+        outlook = reference.look_at(probes)
+        reading, reason = _read(table, outlook, scores, volumes, rng)
+
+        factor = inflation(trials, len(table.X))
+        imagined = outlook.imagine(factor, rng)
+        if reading.linear is not None:
+            imagined = reading.linear.rein_in(probes, imagined)
+        errors = table.tolerance.errors(reading.predicted, imagined)
+        required, wanted = shortfall(table, volumes, reference)
+        doubt = ""
+        if len(table.X) < 10 * max(table.n_dims, 2) or len(trials) < _FEWEST_TRIALS:
+            doubt = "too few new runs have tested that"
+        elif required > 0:
+            doubt = "the nodes leave gaps in which a feature could hide"
+        elif reading.kind == "linear" and len(_missing_corners(table)):
+            doubt = "the linear table still lacks corners of the box"
+        if K("debug", 0):
+            reason = f"{reading.kind} {reference.surface.recipe.kernel.name} {reference.surface.recipe.log} f={factor:.2f} d={np.quantile(outlook.doubt, .95):.2f} req={required} want={wanted}"
+        workings = Workings(outlook, reading, factor, wanted)
+        errors = errors * _margin(table, errors, factor * outlook.doubt)
+        return Assessment(errors, probes, reading.template, reason, doubt, workings)
+
+    def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
+        assert table.assessment is not None
+        outlook, reading, factor, unexplored = table.assessment.workings
+        level = table.tolerance.level(table.assessment.errors)
+        # Rounds shrink near the goal, so as not to overshoot it. A user's regressor is dear to fit.
+        least = 0.08 if reading.kind == "custom" else K("growmin", 0.025)
+        pace = 0.12 * table.n_dims if reading.kind == "linear" else 0.15
+        growth = np.clip(pace * np.log(max(level, 1)), least, 0.15)
+        size = max(1, round(growth * len(table.X)), min(unexplored, len(table.X) // 6))
+        size += -size % (n or 1)
+
+        most = size if level <= 1 else (size + rng.integers(2)) // 2
+        points = fill_gaps(table, min(max(rng.binomial(size, _EXPLORED_SHARE), unexplored), most), rng)
+        if reading.kind == "linear":
+            points = np.vstack([_missing_corners(table), points])
+        if len(points) >= size:
+            return points
+        table = replace(table, pending=np.vstack([table.pending, points]))
+        size, doubt = size - len(points), factor * outlook.doubt
+        solution = outlook.reference.surface.solution
+        if reading.linear is not None:
+            picks = plan_linear(table, outlook, reading.linear, doubt, size, rng)
+        elif reading.kind == "smooth" and isinstance(solution, Solution) and len(table.X) < K("alc", 1500):
+            picks = by_variance(table, outlook, solution, doubt, size, rng)
+        else:
+            misfit = table.tolerance.errors(reading.predicted, outlook.values)
+            picks = by_spacing(table, outlook, misfit, doubt, size)
+        return np.vstack([picks, points])
+
+
+def _probes(table: Table, rng: np.random.Generator) -> Array:
+    """Evenly spread points at which the error is estimated. They cost no runs."""
+    size = max(4096, 8 * len(table.X), 100 / (1 - table.tolerance.quantile + 1e-9))
+    size = min(size, 40_000, max(2048, 2e7 / table.y.shape[1]))  # for the sake of memory
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # not a power of 2
+        points = qmc.Sobol(table.n_dims, rng=rng).random(int(size))
+    usable = ~table.in_failed_region(points)
+    return points[usable] if usable.any() else table.X
+
+
+def _read(
+    table: Table, outlook: Outlook, scores: dict[str, float], volumes: Array, rng: np.random.Generator
+) -> tuple[Reading, str]:
+    """How the table is to be read and, under "auto", why."""
+    estimator, probes = table.estimator, outlook.points
+    if not isinstance(estimator, str) and str(getattr(estimator, "metric", "")) != "learned":
+        if is_linear(estimator):
+            return _linear_reading(table, estimator, probes), ""
+        return Reading("custom", estimator, table.predict(table.fit(estimator), probes)), ""
+
+    recipe = outlook.reference.surface.recipe
+    reading = Reading("smooth", smooth_template(table, recipe), outlook.values)
+    # Under "auto", the linear table competes once its corners would be a small part of the cost.
+    if is_linear(estimator) or (estimator == "auto" and len(table.X) >= 8 * 2**table.n_dims):
+        metric = learn_metric(table, outlook, rng)
+        table.notes["metric"] = metric.tolist()
+        rival = _linear_reading(table, linear_template(table, metric), probes)
+        assert rival.linear is not None
+        scores["linear"] = typical_error(table.tolerance.errors(rival.linear.left_out, table.y), volumes)
+        if estimator != "auto" or scores["linear"] <= min(scores.values()):
+            reading = rival
+    return reading, explain_choice(scores, "typical leave-one-out") if estimator == "auto" else ""
+
+
+def _linear_reading(table: Table, template: Any, probes: Array) -> Reading:
+    linear = LinearTable(table, template)
+    return Reading("linear", template, linear.read(probes)[0], linear)
+
+
+def _missing_corners(table: Table) -> Array:
+    taken = {row.tobytes() for row in table.taken}
+    missing = [corner for corner in corners(table.n_dims) if corner.tobytes() not in taken]
+    points = np.reshape(missing, (-1, table.n_dims))
+    return points[~table.in_failed_region(points)]
+
+
+def _margin(table: Table, errors: Array, doubt: Array) -> float:
+    """The factor that leaves part of the share that may fail in reserve, for what was misjudged.
+
+    Near a kink the error rises steeply with the quantile, so a fixed factor would not do. The
+    less sure the reference is, the more is kept.
+    """
+    used = 0.8 - K("res", 0.2) * min(table.tolerance.level(doubt), 1)
+    level, stricter = np.quantile(errors, 1 - (1 - table.tolerance.quantile) * np.array([1, used]))
+    return float(np.clip(stricter / max(level, 1e-300), K("minmargin", 1.03), 1e3))

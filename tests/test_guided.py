@@ -1,0 +1,147 @@
+"""The guided strategy: few runs, and a stop that is true."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial import KDTree
+from scipy.stats import binom
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
+
+from benchmarks.problems import EVERY_PROBLEM
+from galga_sklearn import DelaunayLinearRegressor, Strategy
+from galga_sklearn._sampling import audit
+
+from .simulators import Counted, sampler_of, spectrum, true_error, wave
+
+
+@pytest.mark.parametrize(
+    ("name", "estimator"),
+    [
+        *(("layer2", estimator) for estimator in ("linear", "gp", "rbf", "auto")),
+        ("peaks2", "auto"),
+        ("resonance1", "linear"),
+        ("oscillatory3", "auto"),
+        ("idle4", "linear"),
+        ("wing10", "auto"),
+    ],
+)
+def test_converged_is_true(name, estimator):
+    problem = EVERY_PROBLEM[name]
+    sampler = sampler_of(
+        problem.simulate, problem.bounds, rtol=problem.tol, atol=problem.atol, estimator=estimator
+    ).fit()
+    assert sampler.stop_reason_ == "converged"
+    assert true_error(sampler, problem.simulate) < 1.1
+
+
+def test_needs_a_fraction_of_sobols_runs_and_uses_the_faces():
+    guided, sobol = (sampler_of(strategy=s, rtol=0.003).fit() for s in ("guided", "sobol"))
+    assert guided.n_evals_ < sobol.n_evals_ / 2
+    assert (np.isin(guided.X_, [0, 1]).sum(axis=1) == 1).sum() > 8
+    assert guided.error_ == pytest.approx(true_error(guided, wave), rel=0.15)
+
+
+def test_auto_says_why_and_needs_no_corners_in_twenty_dimensions():
+    def func(x):
+        return 3 + np.sin(2 * x[0]) + x[1] * x[2] + 0.01 * x.sum()
+
+    sampler = sampler_of(func, [(0, 1)] * 20, estimator="auto", batch_size=20).fit()
+    assert sampler.n_evals_ <= 300
+    assert true_error(sampler, func) < 1
+    assert sampler.estimator_reason_.startswith("gp has the least")
+
+
+def test_a_flat_table_is_not_believed_until_it_covers_the_box():
+    sampler = sampler_of(lambda x: 1.0, estimator="auto").fit()
+    assert 59 <= sampler.n_evals_ < 100
+    assert KDTree(sampler.X_).query(np.random.default_rng(0).random((5000, 2)))[0].max() < 0.16
+
+
+@pytest.mark.parametrize("estimator", ["linear", "gp"])
+def test_pending_points_are_kept_clear_of(estimator):
+    sampler = sampler_of(estimator=estimator, rtol=1e-4)
+    X = sampler.ask()
+    sampler.tell(X, [wave(x) for x in X])
+    points = np.vstack([sampler.ask(1) for _ in range(12)])
+    assert KDTree(points).query(points, [2])[0].min() > 0.03
+
+
+def test_error_is_measured_on_the_users_regressor():
+    def polynomial(degree):
+        return make_pipeline(PolynomialFeatures(degree), LinearRegression())
+
+    enough = sampler_of(spectrum, estimator=polynomial(6)).fit()
+    assert enough.stop_reason_ == "converged"
+    assert true_error(enough, spectrum) < 1
+    with pytest.warns(ConvergenceWarning, match="stalled"):
+        stiff = sampler_of(spectrum, estimator=polynomial(1)).fit()
+    assert stiff.error_ == pytest.approx(true_error(stiff, spectrum), rel=0.2)
+
+
+def test_a_given_metric_is_kept():
+    table = DelaunayLinearRegressor(metric="euclidean", extrapolation="nan")
+    sampler = sampler_of(estimator=table).fit()
+    assert sampler.estimator_.get_params() == table.get_params()
+    assert true_error(sampler, wave) < 1.05
+
+
+def test_noise_stalls_and_says_where(rng):
+    sampler = sampler_of(lambda x: wave(x) + (x[0] > 0.7) * rng.normal(0, 0.2), estimator="rbf")
+    with pytest.warns(ConvergenceWarning, match=r"stalled.*near a=0\.[6-9]"):
+        sampler.fit()
+
+
+def test_nodes_do_not_pile_on_a_jump():
+    def func(x):
+        return wave(x) + (x[0] + 0.3 * x[1] > 0.6)
+
+    with pytest.warns(ConvergenceWarning, match="fails most often near"):
+        X = sampler_of(func, rtol=1e-4, max_evals=300).fit().X_
+    assert np.mean(np.abs(X[:, 0] + 0.3 * X[:, 1] - 0.6) < 0.01) < 0.15
+
+
+def test_audit_sizes_and_risks():
+    assert audit.size(0.95, 0.05, n_nodes=0) == 59
+    assert audit.supports(np.zeros(59), 0.95, 0.05)
+    assert not audit.supports(np.zeros(58), 0.95, 0.05)
+    assert sum(audit.risk(0.95, attempt) for attempt in range(1, 10_000)) < 0.05
+    size = audit.size(0.95, 0.025, n_nodes=2000)
+    allowed = max(k for k in range(size) if audit.supports(2.0 * (np.arange(size) < k), 0.95, 0.025))
+    assert binom.cdf(allowed, size, 0.05) <= 0.025 < binom.cdf(allowed + 1, size, 0.05)
+
+
+def test_audit_runs_are_counted_kept_and_unseen_by_the_returned_model():
+    counted = Counted()
+    sampler = sampler_of(counted, confidence=0.95).fit()
+    assert sampler.stop_reason_ == "converged"
+    assert sampler.n_evals_ == len(counted.calls) == len(sampler.X_)
+    n_fitted = len(sampler.estimator_.X_)
+    assert_allclose(sampler.estimator_.X_, sampler.X_[:n_fitted])
+    errors = np.abs(sampler.predict(sampler.X_[n_fitted:]) / sampler.y_[n_fitted:] - 1) / 0.01
+    assert binom.cdf((errors > 1).sum(), len(errors), 0.05) <= 0.05
+    assert sampler.error_ == pytest.approx(np.quantile(errors, 0.95))
+
+
+def test_audit_catches_a_strategy_that_lies():
+    class Liar(Strategy):
+        def propose(self, table, n, rng):
+            return rng.random((20, 2))
+
+        def estimate_errors(self, table):
+            return [0]
+
+    sampler = sampler_of(strategy=Liar(), rtol=0.003, confidence=0.95).fit()
+    assert true_error(sampler, wave) < 1
+
+
+def test_audit_is_judged_only_when_complete():
+    sampler = sampler_of(None, estimator="gp", confidence=0.95)
+    while len(X := sampler.ask()) < 59:
+        sampler.tell(X, [wave(x) for x in X])
+    sampler.tell(X[1:], [wave(x) for x in X[1:]])
+    assert not sampler.should_stop()
+    assert sampler.tell(X[0], wave(X[0])).should_stop()
+    assert not sampler.set_params(rtol=0.009).should_stop()  # the audit was of another claim
