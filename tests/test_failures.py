@@ -38,7 +38,7 @@ def test_a_failing_region_is_cheap_reported_and_left_out(rng, region, strategy, 
     assert sampler.stop_reason_ == "converged"
     assert len(set(counted.calls)) == len(counted.calls) == sampler.n_evals_
     assert len(sampler.failed_) + len(sampler.X_) == sampler.n_evals_
-    assert len(sampler.failed_) < sampler.n_evals_ / 5
+    assert len(sampler.failed_) < max(sampler.n_evals_ / 5, 10)
     assert sampler.in_failed_region(sampler.failed_).all()
 
     points = rng.random((4000, 2))

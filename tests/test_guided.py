@@ -109,7 +109,9 @@ def test_audit_sizes_and_risks():
     assert not audit.supports(np.zeros(58), 0.95, 0.05)
     assert sum(audit.risk(0.95, attempt) for attempt in range(1, 10_000)) < 0.05
     size = audit.size(0.95, 0.025, n_nodes=2000)
-    allowed = max(k for k in range(size) if audit.supports(2.0 * (np.arange(size) < k), 0.95, 0.025))
+    allowed = max(
+        k for k in range(size) if audit.supports(2.0 * (np.arange(size) < k), 0.95, 0.025)
+    )
     assert binom.cdf(allowed, size, 0.05) <= 0.025 < binom.cdf(allowed + 1, size, 0.05)
 
 

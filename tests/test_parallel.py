@@ -37,7 +37,9 @@ def test_joblib_backends(backend):
         assert_sound(sampler_of(n_jobs=2, rtol=0.03).fit())
 
 
-@pytest.mark.parametrize("params", [{"strategy": "paper"}, {"confidence": 0.9}, {"estimator": "auto"}], ids=str)
+@pytest.mark.parametrize(
+    "params", [{"strategy": "paper"}, {"confidence": 0.9}, {"estimator": "auto"}], ids=str
+)
 def test_executor_with_results_out_of_order(params):
     counted = Counted(lambda x: time.sleep(0.02 * x[0]) or wave(x))
     with ThreadPoolExecutor(6) as executor:
@@ -65,7 +67,11 @@ def test_workers_do_not_wait_for_the_slowest():
 def test_vectorized_batches_within_a_budget(n_workers):
     sizes = []
     sampler = sampler_of(
-        lambda X: sizes.append(len(X)) or wave(X.T), vectorized=True, batch_size=8, rtol=1e-5, max_evals=60
+        lambda X: sizes.append(len(X)) or wave(X.T),
+        vectorized=True,
+        batch_size=8,
+        rtol=1e-5,
+        max_evals=60,
     )
     with pytest.warns(ConvergenceWarning):
         sampler.fit(executor=ThreadPoolExecutor(n_workers) if n_workers else None)

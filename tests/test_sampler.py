@@ -49,7 +49,9 @@ def test_named_pinned_and_log_inputs(strategy, estimator, rng):
     assert X[:, 0].min() >= 1e-6
     assert X[:, 0].max() <= 0.3
     assert np.median(X[:, 0]) < 0.01
-    points = np.column_stack([10 ** rng.uniform(-6, -0.53, 999), [7] * 999, rng.uniform(-1, 1, 999)])
+    points = np.column_stack(
+        [10 ** rng.uniform(-6, -0.53, 999), [7] * 999, rng.uniform(-1, 1, 999)]
+    )
     assert true_error(sampler, func, points) < 1.05
     alone = pickle.loads(pickle.dumps(sampler.estimator_))
     assert_allclose(alone.predict(points), sampler.predict(points))
@@ -64,7 +66,9 @@ def test_per_output_atol_and_quantile():
     def func(x):
         return [np.sin(4 * x[0]), 100 * np.cos(3 * x[1])]
 
-    loose, strict = (sampler_of(func, rtol=0, atol=[0.05, 5], quantile=q).fit() for q in (0.5, 0.99))
+    loose, strict = (
+        sampler_of(func, rtol=0, atol=[0.05, 5], quantile=q).fit() for q in (0.5, 0.99)
+    )
     assert loose.n_evals_ <= strict.n_evals_
     assert 0.3 < true_error(strict, func) < 1.05
 
@@ -134,7 +138,7 @@ def test_pickled_sampler_goes_on_alike():
 
 @pytest.mark.filterwarnings("ignore::galga_sklearn.ExtrapolationWarning")
 def test_last_step_of_a_pipeline(rng):
-    X = rng.random((150, 2))
+    X = rng.random((300, 2))
     pipeline = make_pipeline(StandardScaler(), GALGASampler())
     assert cross_val_score(pipeline, X, [wave(x) for x in X], cv=3).min() > 0.9
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import Delaunay
 from scipy.stats import qmc
 from sklearn.linear_model import LinearRegression
 
 from galga_sklearn import GALGASampler, PaperStrategy, Strategy
+from galga_sklearn._geometry.simplices import triangulate
 from galga_sklearn._strategies.paper import steepest_simplices, volumes
 
 from .simulators import drive, sampler_of, spectrum, true_error, wave
@@ -32,7 +34,9 @@ def test_contract(strategy, n_dims):
     assert np.all((X >= 5) & (X <= 6))
     assert np.isin(X, [5, 6]).all(axis=1).sum() == 2**n_dims
     assert_array_equal(drive(sampler_of(None, bounds, strategy=strategy), func).X_, X)
-    assert not np.array_equal(sampler_of(None, bounds, strategy=strategy, random_state=1).ask(3), X[:3])
+    assert not np.array_equal(
+        sampler_of(None, bounds, strategy=strategy, random_state=1).ask(3), X[:3]
+    )
 
     for sampler in sampler_of(None, bounds, strategy=strategy), fitted:
         asked = [sampler.ask(n) for n in (1, 1, 500)]
@@ -116,6 +120,14 @@ def test_steepest_simplex_is_by_root_mean_square():
     y = np.array([[0], [3], [3], [0], [-5]])  # means 3, 1.5, 2.5, but rms 3, 2.1, 3.5
     assert steepest_simplices(simplices, y, [0], [0]).tolist() == [2]
     assert steepest_simplices(simplices, y, [0, 4], [0, 0]).tolist() == [2]  # chosen once
+
+
+def test_wrapping_finds_qhulls_simplices_and_fills_the_box(rng):
+    X = rng.random((60, 5))
+    expected = np.unique(np.sort(Delaunay(X).simplices, axis=1), axis=0)
+    assert_array_equal(np.unique(triangulate(X), axis=0), expected)
+    boxed = np.vstack([X, np.indices([2] * 5).reshape(5, -1).T])
+    assert volumes(boxed, triangulate(boxed)).sum() == pytest.approx(1)
 
 
 def test_volume():

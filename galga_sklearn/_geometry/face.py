@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import keep_loops_plain, step
+from .jit import keep_loops_plain, kernel, step
 
 
 class Face(NamedTuple):
@@ -17,6 +17,17 @@ class Face(NamedTuple):
     basis: Array  # (D, D) orthonormal rows that span the edges
     local: Array  # (D + 2, D) each vertex, then the query, in that basis and from the base
     residual: Array  # (D,) scratch
+
+
+@kernel
+def new_face(n_dims: int) -> Face:
+    vertices, weights, trial = (
+        np.zeros(n_dims + 1, np.int64),
+        np.zeros(n_dims + 1),
+        np.zeros(n_dims + 1),
+    )
+    basis, local = np.zeros((n_dims, n_dims)), np.zeros((n_dims + 2, n_dims))
+    return Face(vertices, weights, trial, basis, local, np.zeros(n_dims))
 
 
 @step

@@ -13,9 +13,9 @@ cannot cycle. It ends at zero or, when no node lies ahead, at the nearest point 
 import numpy as np
 
 from .._types import Array
-from .face import Face, add_vertex, drop_vertex, project, refactor
+from .face import Face, add_vertex, drop_vertex, new_face, project, refactor
 from .jit import keep_loops_plain, kernel, routine, step
-from .tree import Ball, Tree, clearance, first_contact, nearby_node, rebase
+from .tree import Ball, Tree, clearance, first_contact, nearby_node, new_ball, rebase
 
 _ARRIVED = 1e-15  # a distance that is only rounding
 _FLATNESS = 2e-14  # a node this near a face's plane is in it
@@ -94,7 +94,7 @@ def _pivot_to(
 
 
 @step
-def _recentre(tree: Tree, face: Face, ball: Ball, size: int) -> bool:
+def recentre(tree: Tree, face: Face, ball: Ball, size: int) -> bool:
     """Clear the ball of gathered rounding. Return whether it is fit to start a walk from."""
     keep_loops_plain()
     n_dims = len(ball.centre)
@@ -154,7 +154,7 @@ def _locate_all(
         # Queries come in spatial order, so the last simplex is often the answer or next to it.
         least = _least_weight(tree, face, size, query) if size and skip < 0 else -np.inf
         if least < 0 or size <= n_dims:
-            if least < -_WARM_REACH or not _recentre(tree, face, ball, size):
+            if least < -_WARM_REACH or not recentre(tree, face, ball, size):
                 size = np.int64(0)
             size, gap, sound = _pivot_to(tree, face, ball, size, query, skip, max_pivots)
             gaps[row] = gap
@@ -198,14 +198,7 @@ def locate(
     """
     keep_loops_plain()
     n_queries, n_dims = queries.shape
-    face = Face(
-        np.zeros(n_dims + 1, np.int64), np.zeros(n_dims + 1), np.zeros(n_dims + 1),
-        np.zeros((n_dims, n_dims)), np.zeros((n_dims + 2, n_dims)), np.zeros(n_dims),
-    )  # fmt: skip
-    ball = Ball(
-        np.zeros(n_dims), np.zeros(n_dims), np.zeros(n_dims),
-        np.zeros(n_dims + 2, np.float32), np.zeros(64, np.int64),
-    )  # fmt: skip
+    face, ball = new_face(n_dims), new_ball(n_dims)
     vertices = np.zeros((n_queries, n_dims + 1), np.int64)
     weights, gaps = np.zeros((n_queries, n_dims + 1)), np.zeros(n_queries)
     planes, nearest = np.zeros((_PLANES_KEPT, n_dims + 1)), np.zeros(n_dims)

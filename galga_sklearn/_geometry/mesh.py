@@ -32,7 +32,9 @@ class Located(NamedTuple):
     gaps: Array  # (n,) distances from the hull, as shares of the table's longest side
 
 
-def locate_in(tree: Tree, placed: Array, give_up: float = np.inf, skips: Array | None = None) -> Located:
+def locate_in(
+    tree: Tree, placed: Array, give_up: float = np.inf, skips: Array | None = None
+) -> Located:
     skips = _NO_SKIPS if skips is None else skips
     found = Located(*locate(tree, placed, skips, give_up, _MAX_PIVOTS))
     if np.isnan(found.gaps.sum()):

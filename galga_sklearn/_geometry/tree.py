@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import keep_loops_plain, step
+from .jit import keep_loops_plain, kernel, step
 from .screen import BLOCK, lowest_bit, screen_block
 
 # Small enough to leave a table in general position alone, large enough to outweigh rounding.
@@ -110,6 +110,12 @@ class Ball(NamedTuple):
     moved: Array  # (D,), the centre after the best move so far
     screen: Array  # (D + 2,) float32: the moved ball as a linear test on `Tree.blocks`
     stack: Array  # cells still to visit
+
+
+@kernel
+def new_ball(n_dims: int) -> Ball:
+    screen, stack = np.zeros(n_dims + 2, np.float32), np.zeros(64, np.int64)
+    return Ball(np.zeros(n_dims), np.zeros(n_dims), np.zeros(n_dims), screen, stack)
 
 
 @step

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._geometry.mesh import extent
 from .._smooth.curvature import curvature_metric
-from .._smooth.kernels import RBF_KERNELS
+from .._smooth.kernels import GP_KERNELS, RBF_KERNELS
 from .._smooth.patches import LARGEST_PATCH
 from .._smooth.surface import Surface
 from .._smooth.tuning import tune
@@ -36,12 +36,12 @@ def resolve_metric(metric: Any, X: Array, y: Array) -> Array:
 
 
 def _learn(unit: Array, y: Array) -> Array:
-    """The curvature metric of a cubic spline through some of the nodes."""
+    """The curvature metric of a smooth surface through some of the nodes."""
     unit, rows = np.unique(unit, axis=0, return_index=True)
     chosen = np.random.default_rng(0).permutation(len(unit))[:LARGEST_PATCH]
     unit, y = unit[chosen], y[rows[chosen]]
     units = natural_units(y)
-    surface = Surface(tune(RBF_KERNELS, (False,), unit, y, units)[0], unit, y)
+    surface = Surface(tune(GP_KERNELS + RBF_KERNELS, (False,), unit, y, units)[0], unit, y)
     return curvature_metric(surface.predict, unit[:300], units[:300])
 
 

@@ -32,7 +32,9 @@ class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Interpolate nodes `X`, (n, D), and their outputs `y`, (n,) or (n, K)."""
         names = self._kernel_names()
         if self.log_outputs not in ("auto", True, False):
-            raise ValueError(f"log_outputs must be 'auto', True or False; got {self.log_outputs!r}.")
+            raise ValueError(
+                f"log_outputs must be 'auto', True or False; got {self.log_outputs!r}."
+            )
         logs = (True, False) if self.log_outputs == "auto" else (bool(self.log_outputs),)
         inputs, outputs = check_table(clone(self), X, y)
         low, span, _ = extent(inputs)
@@ -49,7 +51,10 @@ class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         self.X_, self.y_ = check_table(self, X, y)
         self.kernel_, self.log_outputs_ = recipe.kernel.name, recipe.log
-        self.length_scale_, self.warp_ = span / recipe.kernel.rates, recipe.kernel.warps / span
+        self.length_scale_, self.warp_ = (
+            span / np.maximum(recipe.kernel.rates, 1e-150),
+            recipe.kernel.warps / span,
+        )
         self._solve()
         return self
 

@@ -137,7 +137,7 @@ def start_workers(executor: Any, n_jobs: int | None) -> Workers | None:
     name = type(backend).__name__
     if size == 1:
         return None
-    if name == "LokyBackend":
+    if name in ("LokyBackend", "MultiprocessingBackend"):  # forking beside threads can deadlock
         return _Processes(size)
     return _Threads(size, None if name == "ThreadingBackend" else type(backend))
 

@@ -97,7 +97,13 @@ class Campaign:
             return False
         recent = history[goal["since"] :]
         near_zero = self.ledger.progress.get("near_zero", False)
-        return bool(recent) and has_stalled(recent, self.ledger.domain.n_free, self.settings.tolerance.quantile, self.settings.max_evals, near_zero)
+        return bool(recent) and has_stalled(
+            recent,
+            self.ledger.domain.n_free,
+            self.settings.tolerance.quantile,
+            self.settings.max_evals,
+            near_zero,
+        )
 
     def planner(self, n: int | None) -> Callable[[], Plan]:
         """A function that works out the next round, and no longer needs the ledger to do so."""

@@ -7,10 +7,11 @@ from contextlib import suppress
 from typing import Any
 
 from .._exceptions import RunFileError
-from .._runs.ledger import DONE, QUEUED
-from .._runs.outputs import Failure
+from .._runs.ledger import DONE, PENDING, QUEUED
+from .._runs.outputs import Failure, read_outputs
 from .._runs.signals import tidy_termination, uninterrupted
 from .._runs.workers import Simulator, Workers, failure_from
+from .._types import Array
 from .campaign import Plan
 from .session import Session
 
@@ -34,11 +35,13 @@ class Loop:
         self._running: dict[Future[Any], list[int]] = {}
 
     def run(self, workers: Workers | None) -> None:
-        self.session.release()  # what an earlier run left pending
-        if not self.ledger.count(DONE):
-            self.session.retry()  # a simulator that never worked has surely been mended
         with tidy_termination():
+            if workers is None and self.session.file is not None and self.ledger.count(DONE):
+                self._try_before_writing()
             try:
+                self.session.release()  # what an earlier run left pending
+                if not self.ledger.count(DONE):
+                    self.session.retry()  # a simulator that never worked has surely been mended
                 self._run_serial() if workers is None else self._run_parallel(workers)
             finally:
                 self._tidy_up(workers)
@@ -55,8 +58,29 @@ class Loop:
         in_time = time.monotonic() < self.deadline
         return in_time and not self.called_off and not self.campaign.is_hopeless()
 
-    def _record(self, points: list[int], rows: list[Any]) -> None:
-        for outcome in self.session.tell(self.ledger.coordinates(points), rows):
+    def _try_before_writing(self) -> None:
+        """Make a resumed run's first call early, so that the wrong simulator leaves no trace."""
+        ledger, campaign = self.ledger, self.campaign
+        if self.simulator.vectorized or campaign.budget_left <= 0 or campaign.stop_reason():
+            return
+        X = ledger.coordinates(ledger.having(PENDING, QUEUED)[:1])
+        plan = None if len(X) else campaign.planner(None)()
+        if plan is not None:
+            X = ledger.domain.from_unit(plan.points[:1])
+            if not len(X) or ledger.knows(X[0]):
+                return
+        rows = self.simulator(X)
+        read_outputs(rows, ledger.output_shape)
+        with uninterrupted():
+            try:
+                if plan is not None:
+                    self.session.adopt(plan)
+            finally:
+                self._record(X, rows)
+        self.called_off = self.on_result()
+
+    def _record(self, X: Array, rows: list[Any]) -> None:
+        for outcome in self.session.tell(X, rows):
             if isinstance(outcome, Failure) and self.first_failure is None:
                 self.first_failure = outcome
 
@@ -71,7 +95,8 @@ class Loop:
             batch = self.session.ask(min(rest, self.campaign.budget_left) or None)
             for points in [batch] if self.simulator.vectorized else ([point] for point in batch):
                 if points and self._may_start:
-                    self._record(points, self.simulator(self.ledger.coordinates(points)))
+                    X = self.ledger.coordinates(points)
+                    self._record(X, self.simulator(X))
                     self.called_off = self.on_result()
         self._raise_if_asked()
 
@@ -142,7 +167,7 @@ class Loop:
                 raise error
             if isinstance(rows, ValueError):
                 raise rows
-            self._record(points, rows)
+            self._record(self.ledger.coordinates(points), rows)
 
     def _tidy_up(self, workers: Workers | None) -> None:
         """Keep what has finished, and put the rest back in the queue."""
@@ -150,7 +175,7 @@ class Loop:
             for future, points in self._running.items():
                 if not future.cancel() and future.done() and future.exception() is None:
                     with suppress(RunFileError, ValueError, TypeError):
-                        self._record(points, list(future.result()))
+                        self._record(self.ledger.coordinates(points), list(future.result()))
             if workers is not None:
                 workers.close()
             with suppress(RunFileError):  # it has been raised already, or will be at the next write

@@ -72,6 +72,8 @@ class Review:
             return fill_gaps(now, n or 2 * now.n_dims, rng)
         table = replace(now, assessment=self.assessment)
         points = check_proposal(self.strategy.propose(table, n, rng), table)
+        if self.assessment.uncovered is not None:
+            points = np.vstack([points, self.assessment.uncovered[: table.n_dims]])
         return points[~table.in_failed_region(points)]
 
 

@@ -282,9 +282,10 @@ class GALGASampler(FittedAttributes, MultiOutputMixin, RegressorMixin, BaseEstim
         return self._session
 
     def _started(self) -> Session:
-        if not hasattr(self, "_session") and not (
-            self.checkpoint and os.path.exists(self.checkpoint)
-        ):
+        has_file = isinstance(self.checkpoint, str | os.PathLike) and os.path.exists(
+            self.checkpoint
+        )
+        if not hasattr(self, "_session") and not has_file:
             raise NotFittedError("This GALGASampler has no runs yet. Call fit, or ask and tell.")
         return self._current()
 

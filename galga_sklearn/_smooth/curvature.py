@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._types import Array
-from .._knobs import K
 
 _STEP = 0.02
-_FLATTEST = K("flattest", 1e-3)  # the least curvature that a direction is credited with, against the most
+_FLATTEST = 1e-3  # the least curvature that a direction is credited with, against the most
 
 
 def curvature_metric(function: Callable[[Array], Array], points: Array, units: Array) -> Array:

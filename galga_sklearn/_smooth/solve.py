@@ -32,7 +32,9 @@ class Solution:
         matrix -= np.hstack([half, self._basis]) @ np.hstack([self._basis, half]).T
         self.factor, self._jitter = _factorise(matrix, 1e-13 if kernel.name == "cubic" else 1e-11)
 
-        self.coefficients = self._detrend(cho_solve((self.factor, True), self._detrend(Y), check_finite=False))
+        self.coefficients = self._detrend(
+            cho_solve((self.factor, True), self._detrend(Y), check_finite=False)
+        )
         self._trend = self._basis.T @ Y - self._overlap.T @ self.coefficients
 
     @cached_property

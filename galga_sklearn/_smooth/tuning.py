@@ -9,12 +9,11 @@ from .._types import Array
 from .kernels import Kernel
 from .solve import Solution
 from .surface import Recipe, Surface
-from .._knobs import K
 
 ROWS_TUNED_ON = 300
 _OUTPUTS_TUNED_ON = 64
 _LOG_RATE_SPREAD = 2.0  # priors, which matter only while the table is small
-_WARP_SPREAD = K("warp", 1.0)
+_WARP_SPREAD = 1.0
 
 
 def tune(
@@ -44,7 +43,9 @@ def tune(
         # No output may swamp the rest merely because it has no tolerance to speak of.
         units = np.maximum(units, 1e-6 * np.ptp(levels, axis=0))
         for name in names:
-            kernel = _maximise_likelihood(name, X, (levels - levels[0]) / units, earlier.get((name, log)))
+            kernel = _maximise_likelihood(
+                name, X, (levels - levels[0]) / units, earlier.get((name, log))
+            )
             recipes.append(Recipe(kernel, log))
     return sorted(recipes, key=lambda recipe: loo_score(recipe, X, y, allowed))
 
@@ -59,7 +60,7 @@ def loo_score(recipe: Recipe, X: Array, y: Array, allowed: Array) -> float:
 def _maximise_likelihood(name: str, X: Array, Y: Array, earlier: Kernel | None) -> Kernel:
     n_dims = X.shape[1]
     # A warp would bend the plane that the cubic kernel is meant to reproduce.
-    max_warp = 0 if name == "cubic" or not _WARP_SPREAD else 8
+    max_warp = 0 if name == "cubic" else 8
     bounds = [(-7, 5)] * n_dims + [(-max_warp, max_warp)] * n_dims
 
     def unpack(values: Array) -> Kernel:
@@ -67,7 +68,7 @@ def _maximise_likelihood(name: str, X: Array, Y: Array, earlier: Kernel | None) 
 
     def objective(values: Array) -> tuple[float, Array]:
         cost, gradient = negative_log_likelihood(unpack(values), X, Y)
-        pull = values / np.repeat([_LOG_RATE_SPREAD, _WARP_SPREAD or 1], n_dims) ** 2
+        pull = values / np.repeat([_LOG_RATE_SPREAD, _WARP_SPREAD], n_dims) ** 2
         return (cost + values @ pull / 2) / len(X), (gradient + pull) / len(X)
 
     # Short length scales explain any data, and the likelihood is flat there, so start with long.

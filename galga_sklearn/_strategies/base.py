@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from scipy.stats import qmc
 from sklearn.base import BaseEstimator
 
+from .._regressors.delaunay import DelaunayLinearRegressor
 from .._types import Array
 from .designs import check_budget, corners, not_covered
 from .table import Assessment, Table
@@ -87,7 +88,24 @@ class Strategy(BaseEstimator, ABC):
             if table.tolerance.level(errors[nearest]) > levels[best]:
                 errors, points = errors[nearest], points[nearest]
         reason = explain_choice(levels, "leave-one-out") if len(options) > 1 else ""
-        return Assessment(errors, points, options[best], reason, workings=ratios[best])
+        assessment = Assessment(errors, points, options[best], reason, workings=ratios[best])
+        if len(table.failed) and is_linear(options[best]):
+            _count_uncovered(table, assessment, rng)
+        return assessment
+
+
+def _count_uncovered(table: Table, assessment: Assessment, rng: np.random.Generator) -> None:
+    """With a corner lost, part of the domain is outside the hull, where no node tests the table."""
+    probes = table.uniform(4000, rng)
+    outside = probes[~DelaunayLinearRegressor().fit(table.X, table.y[:, 0]).contains(probes)]
+    share = len(outside) / max(len(probes), 1)
+    if share > (1 - table.tolerance.quantile) / 4:
+        assessment.uncovered = outside
+    extra = outside[: round(len(assessment.errors) * share / max(1 - share, 0.01))]
+    assessment.errors = np.append(
+        assessment.errors, np.full(len(extra), assessment.errors.max() + 2)
+    )
+    assessment.points = np.vstack([assessment.points, extra])
 
 
 def explain_choice(levels: dict[str, float], measure: str) -> str:

@@ -3,8 +3,8 @@
 from math import factorial
 
 import numpy as np
-from scipy.spatial import Delaunay, QhullError
 
+from .._geometry.simplices import triangulate
 from .._types import Array
 from .base import Strategy
 from .table import Table
@@ -62,17 +62,6 @@ class PaperStrategy(Strategy):
                 f"strategy='paper' needs the whole triangulation, which is out of reach above "
                 f"{MAX_DIMS} inputs; got {table.n_dims}. Use strategy='guided' or 'sobol'."
             )
-
-
-def triangulate(X: Array) -> Array:
-    """The Delaunay simplices as sorted rows of node numbers; none if the nodes are flat."""
-    if X.shape[1] == 1:
-        order = np.argsort(X[:, 0])
-        return np.sort(np.column_stack([order[:-1], order[1:]]), axis=1)
-    try:
-        return np.sort(Delaunay(X).simplices, axis=1)
-    except (QhullError, ValueError):
-        return np.empty((0, X.shape[1] + 1), int)
 
 
 def steepest_simplices(simplices: Array, y: Array, nodes: Array, outputs: Array) -> Array:

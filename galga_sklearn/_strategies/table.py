@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 
 from .._domain import Domain
 from .._exceptions import ExtrapolationWarning
-from .._knobs import K
 from .._regressors.reader import fit_reader, inner_regressor, predict_rows
 from .._tolerance import Tolerance
 from .._types import Array
@@ -25,6 +24,7 @@ class Assessment:
     estimator: Any  # the unfitted regressor that they are the errors of
     reason: str = ""  # why that regressor, if there was a choice
     doubt: str = ""  # why a pass should not be believed yet
+    uncovered: Array | None = None  # points of the domain that lie outside the table's hull
     workings: Any = None  # what the strategy wants back when it proposes
 
 
@@ -106,8 +106,10 @@ class Table:
             return np.ones(len(points), bool)
         to_failures = KDTree(self.failed).query(points, [1, 2])[0]
         to_successes = KDTree(self.X).query(points, [1, 2])[0]
-        is_clear = to_failures[:, 0] > K("safe", 2.0) * to_successes[:, 0]
-        is_lone = (to_failures[:, 1] > 1.5 * to_successes[:, 1]) & (to_failures[:, 0] > 0.3 * to_successes[:, 0])
+        is_clear = to_failures[:, 0] > 2 * to_successes[:, 0]
+        is_lone = (to_failures[:, 1] > 1.5 * to_successes[:, 1]) & (
+            to_failures[:, 0] > 0.3 * to_successes[:, 0]
+        )
         return is_clear | is_lone
 
     def uniform(self, n: int, rng: np.random.Generator) -> Array:

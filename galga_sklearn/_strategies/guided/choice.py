@@ -15,14 +15,12 @@ from .reference import Reference
 
 
 def fit_references(table: Table) -> dict[str, Reference]:
-    """The best surface of each kind that the estimator allows, as "gp" and "rbf"."""
+    """The best surface of each kind, as "gp" and "rbf"."""
     notes, n_nodes = table.notes, len(table.X)
-    only = table.estimator if isinstance(table.estimator, str) else ""
-    names = {"gp": GP_KERNELS, "rbf": RBF_KERNELS}.get(only, GP_KERNELS + RBF_KERNELS)
-    recipes = [Recipe.from_plain(plain) for plain in notes.get("recipes", []) if plain[0] in names]
-    growth = 1.1 if n_nodes < ROWS_TUNED_ON / 2 else 1.4
-    if {recipe.kernel.name for recipe in recipes} != set(names) or n_nodes >= growth * notes["tuned_at"]:
-        recipes = tune(names, (True, False), table.X, table.y, table.tolerance.allowed(table.y), recipes)
+    recipes = [Recipe.from_plain(plain) for plain in notes.get("recipes", [])]
+    if n_nodes >= (1.1 if n_nodes < ROWS_TUNED_ON / 2 else 1.4) * notes.get("tuned_at", 0):
+        allowed = table.tolerance.allowed(table.y)
+        recipes = tune(GP_KERNELS + RBF_KERNELS, (True, False), table.X, table.y, allowed, recipes)
         notes.update(recipes=[recipe.plain() for recipe in recipes], tuned_at=n_nodes)
     best = {"rbf" if r.kernel.name in RBF_KERNELS else "gp": r for r in reversed(recipes)}
     return {kind: Reference(best[kind], table) for kind in sorted(best)}
@@ -39,7 +37,9 @@ def linear_template(table: Table, metric: Array) -> Any:
     matrix = np.diag(np.where(domain.low == 0, 1, domain.low) ** -2.0)
     scales = np.outer(domain.widths, domain.widths)
     matrix[np.ix_(domain.free, domain.free)] = (metric + metric.T) / 2 / scales
-    given = table.estimator.get_params() if isinstance(table.estimator, DelaunayLinearRegressor) else {}
+    given = (
+        table.estimator.get_params() if isinstance(table.estimator, DelaunayLinearRegressor) else {}
+    )
     return DelaunayLinearRegressor(**given | {"metric": matrix})
 
 
@@ -48,8 +48,12 @@ def smooth_template(table: Table, recipe: Recipe) -> Any:
     domain, kernel = table.domain, recipe.kernel
     middle = (table.X.min(axis=0) + table.X.max(axis=0)) / 2
     length_scale, warp = np.full(len(domain.free), np.inf), np.zeros(len(domain.free))
-    length_scale[domain.free] = domain.widths / (kernel.rates * np.exp(kernel.warps * (middle - 0.5)))
+    length_scale[domain.free] = domain.widths / (
+        kernel.rates * np.exp(kernel.warps * (middle - 0.5))
+    )
     warp[domain.free] = kernel.warps / domain.widths
     if kernel.name in RBF_KERNELS:
         return RBFRegressor(length_scale=length_scale, log_outputs=recipe.log)
-    return GPRegressor(kernel=kernel.name, length_scale=length_scale, warp=warp, log_outputs=recipe.log)
+    return GPRegressor(
+        kernel=kernel.name, length_scale=length_scale, warp=warp, log_outputs=recipe.log
+    )

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._knobs import K
 from ..._types import Array
 from ..table import Table
 from .reference import Reference
@@ -25,7 +24,7 @@ def shortfall(table: Table, volumes: Array, reference: Reference) -> tuple[int, 
     spread_out = 1 / (volumes @ volumes)
     enough = 3 / max(1 - table.tolerance.quantile, 3 / _MOST_SPREAD_OUT)
     required = 0 if _is_predictable(table, reference) else enough
-    wanted = max(required, min(len(table.X) / K("cov", 4.0), 2 * enough))
+    wanted = max(required, min(len(table.X) / 4, 2 * enough))
     return int(np.ceil(required - spread_out)), int(np.ceil(wanted - spread_out))
 
 
@@ -34,4 +33,6 @@ def _is_predictable(table: Table, reference: Reference) -> bool:
     plane = np.column_stack([table.X, np.ones(len(table.X))])
     flat = table.tolerance.errors(plane @ np.linalg.lstsq(plane, table.y, rcond=None)[0], table.y)
     inner = ~table.corners
-    return bool(np.median(flat) > 0.5 and reference.loo_errors[inner].sum() < K("pred", 0.25) * flat[inner].sum())
+    return bool(
+        np.median(flat) > 0.5 and reference.loo_errors[inner].sum() < 0.25 * flat[inner].sum()
+    )

@@ -6,14 +6,8 @@ import numpy as np
 
 from ..._geometry.mesh import Located, locate_in
 from ..._geometry.tree import build_tree
-from ..._knobs import K
 from ..._types import Array
-
-
-def loss(errors: Array) -> Array:
-    """A smooth count of the probes that fail, which still rewards progress far above the goal."""
-    powers = np.minimum(errors, 1e6) ** K("pow", 4.0)
-    return powers / (1 + powers) + K("tail", 0.15) * np.log1p(errors**2)
+from .loss import loss
 
 
 class Probes(NamedTuple):
@@ -54,7 +48,10 @@ class Draft:
         found = _locate(np.vstack([self.nodes[near], node]), self.spots[rows])
         misfit = self._misfit(found, np.vstack([self.y[near], y]), rows)
         doubt = self.probes.doubt[rows]
-        before, after = np.hypot(self.misfit[rows], doubt), np.hypot(misfit, doubt * _relief(found, len(near)))
+        before, after = (
+            np.hypot(self.misfit[rows], doubt),
+            np.hypot(misfit, doubt * _relief(found, len(near))),
+        )
         return float((loss(before / goal) - loss(after / goal)).mean() * len(touched))
 
     def insert(self, x: Array, y: Array) -> None:
@@ -95,7 +92,7 @@ def _locate(nodes: Array, spots: Array) -> Located:
 
 def _relief(found: Located, node: int) -> Array:
     """The share of the reference's error that is left once `node` has been run."""
-    return (1 - (found.weights * (found.vertices == node)).sum(axis=1)).clip(0) ** K("relief", 1.5)
+    return (1 - (found.weights * (found.vertices == node)).sum(axis=1)).clip(0) ** 1.5
 
 
 def _balls_through(simplices: Array, gaps: Array) -> Array:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._domain import log_columns
 from ..._exceptions import ExtrapolationWarning
-from ..._knobs import K
 from ..._regressors.reader import inner_regressor
 from ..._types import Array
 from ..table import Table
@@ -26,7 +25,7 @@ class LinearTable:
         self.regressor = inner_regressor(table.fit(template)).set_params(extrapolation="project")
         self.metric = self.regressor.metric_[np.ix_(free, free)] * np.outer(widths, widths)
         self.left_out = self.regressor.loo_predict().reshape(table.y.shape)
-        self._misses = K("lim", 1.0) * np.abs(self.left_out - table.y)
+        self._misses = np.abs(self.left_out - table.y)
         self._last: tuple[Array, tuple[Array, Array]] | None = None
 
     def read(self, points: Array) -> tuple[Array, Array]:
@@ -38,7 +37,11 @@ class LinearTable:
             first, last = weights.indptr[:-1], weights.indptr[1:] - 1
             reach = np.zeros((len(points), self._misses.shape[1]))
             for vertex in range(self.table.n_dims + 1):
-                np.maximum(reach, self._misses[weights.indices[np.minimum(first + vertex, last)]], out=reach)
+                np.maximum(
+                    reach,
+                    self._misses[weights.indices[np.minimum(first + vertex, last)]],
+                    out=reach,
+                )
             reach[np.abs(weights @ self.table.X - points).max(axis=1) > 1e-9] = np.inf  # no simplex
             self._last = points, (weights @ self.table.y, reach)
         return self._last[1]

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._knobs import K
 from ..._smooth.surface import Recipe, Surface
 from ..._types import Array
 from ..table import Table
@@ -32,22 +31,26 @@ class Reference:
         return self.tolerance.errors(predicted, self.y)
 
     def neighbours(self, points: Array) -> Array:
-        count = min(K("nb", 2) * self.X.shape[1] + K("nb0", 2), len(self.X))
+        count = min(2 * self.X.shape[1] + 2, len(self.X))
         return self._nodes.query(self.surface.recipe.kernel.stretch(points), count)[1]
-
-    def look_at(self, points: Array) -> "Outlook":
-        return Outlook(self, points)
 
 
 class Outlook:
-    """What a reference expects at some points."""
+    """What a reference expects at some points.
 
-    def __init__(self, reference: Reference, points: Array) -> None:
+    A kernel can be sure of itself and wrong, most of all near the walls of the box. Where a
+    `rival` of another kind disagrees, the share `credit` of the difference is added to the error.
+    """
+
+    def __init__(
+        self, reference: Reference, points: Array, rival: Reference | None = None, credit: float = 0
+    ) -> None:
         self.reference, self.points, surface = reference, points, reference.surface
         self.levels = surface.predict_levels(points)
         self.values = surface.from_levels(self.levels)
         self.spreads = surface.solution.spread(points)
         self.neighbours = reference.neighbours(points)
+        self._dissent = credit * (rival.surface.predict(points) - self.values) if rival else 0.0
 
     @cached_property
     def doubt(self) -> Array:
@@ -55,7 +58,11 @@ class Outlook:
         reference = self.reference
         squares = sum(reference.roughness[column] ** 2 for column in self.neighbours.T)
         shift = self.spreads[:, None] * np.sqrt(squares / self.neighbours.shape[1])
-        return reference.tolerance.errors(reference.surface.from_levels(self.levels + shift), self.values)
+        own = reference.surface.from_levels(self.levels + shift) - self.values
+        # The dissent is a whole error, where `own` is one standard deviation of about two.
+        return reference.tolerance.errors(
+            self.values + np.hypot(own, self._dissent / 2), self.values
+        )
 
     def imagine(self, inflation: float, rng: np.random.Generator) -> Array:
         """A possible truth: at each point, the reference is as wrong as it was at a nearby node."""
@@ -63,4 +70,4 @@ class Outlook:
         nodes = self.neighbours[np.arange(n_points), rng.integers(n_near, size=n_points)]
         scale = inflation * self.spreads * rng.choice([-1, 1], n_points)
         shift = scale[:, None] * self.reference.roughness[nodes]
-        return self.reference.surface.from_levels(self.levels + shift)
+        return self.reference.surface.from_levels(self.levels + shift) + self._dissent

@@ -3,25 +3,34 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._knobs import K
 from ..._smooth.solve import Solution
 from ..._types import Array
 from ..table import Table
-from .draft import loss
-from .linear import goal_for
+from .loss import goal_for, loss
 from .reference import Outlook
 
+_SIGMAS = 2  # standard deviations in the error that is planned for
+_POOL = 400  # probes whose covariance is followed, drawn where the loss is
 
-def by_variance(table: Table, outlook: Outlook, solution: Solution, doubt: Array, n: int, rng: np.random.Generator) -> Array:
+
+def by_variance(
+    table: Table,
+    outlook: Outlook,
+    solution: Solution,
+    doubt: Array,
+    n: int,
+    rng: np.random.Generator,
+) -> Array:
     """Pick, one at a time, the point whose run would lower the loss over the probes most."""
-    errors = K("sig", 2.0) * doubt
+    errors = _SIGMAS * doubt
     goal = goal_for(errors, table.tolerance.quantile)
     need = loss(errors / goal) + 1e-12
-    size = min(K("pool", 400) + 4 * n, len(need))
+    size = min(_POOL + 4 * n, len(need))
     chance = np.minimum(size * need / need.sum(), 1)
     rows = np.flatnonzero(rng.random(len(need)) < chance)
     probes = outlook.points[rows]
-    pushed = (0.5 + (probes - 0.5) * rng.uniform(1, K("push", 1.5), (len(rows), 1))).clip(0, 1)
+    # Candidates are the probes, and copies of them pushed outwards, some as far as the walls.
+    pushed = (0.5 + (probes - 0.5) * rng.uniform(1, 1.5, (len(rows), 1))).clip(0, 1)
     pending = table.pending[-size:]
     pool = np.vstack([probes, pushed, pending])
     covariance = solution.covariance(pool)
@@ -41,7 +50,7 @@ def by_variance(table: Table, outlook: Outlook, solution: Solution, doubt: Array
         variances = covariance.diagonal().clip(0)
         now = per_spread * np.sqrt(variances[: len(rows)])
         # The loss is taken to fall in proportion to the variance that is explained.
-        worth = (loss(now) - loss(now * K("fall", 0.5))) / chance[rows] / (variances[: len(rows)] + floor)
+        worth = (loss(now) - loss(now / 2)) / chance[rows] / (variances[: len(rows)] + floor)
         gains = worth @ covariance[: len(rows)] ** 2 / (variances + floor)
         chosen.append(int(np.where(open_, gains, -1).argmax()))
         run(chosen[-1])
@@ -55,13 +64,13 @@ def by_spacing(table: Table, outlook: Outlook, misfit: Array, doubt: Array, n: i
     leaves out, so nodes do not pile up on a jump.
     """
     points, stretch = outlook.points, outlook.reference.surface.recipe.kernel.stretch
-    errors, safe = np.hypot(misfit, K('sig', 2.0) * doubt), table.is_safe(points)
+    errors, safe = np.hypot(misfit, _SIGMAS * doubt), table.is_safe(points)
     points, errors = points[safe], errors[safe] / goal_for(errors, table.tolerance.quantile)
     spots = stretch(points)
     start = KDTree(stretch(table.X)).query(spots)[0] + 1e-12
     gaps = KDTree(stretch(table.taken)).query(spots)[0]
     chosen = []
     for _ in range(min(n, len(points))):
-        chosen.append((loss(errors * gaps / start) * gaps ** min(table.n_dims, K("gappow", 2))).argmax())
+        chosen.append((loss(errors * gaps / start) * gaps ** min(table.n_dims, 2)).argmax())
         gaps = np.minimum(gaps, np.linalg.norm(spots - spots[chosen[-1]], axis=1))
     return points[chosen]

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from ..._knobs import K
 from ..._smooth.solve import Solution
 from ..._types import Array
 from ..base import Strategy, explain_choice
@@ -16,8 +15,8 @@ from ..table import Assessment, Table
 from ..validation import is_linear
 from .choice import fit_references, linear_template, smooth_template, typical_error
 from .coverage import node_volumes, shortfall
-from .linear import learn_metric, plan_linear
 from .limiter import LinearTable
+from .linear import learn_metric, plan_linear
 from .reference import Outlook
 from .smooth import by_spacing, by_variance
 from .trials import inflation, record_trials
@@ -58,11 +57,16 @@ class GuidedStrategy(Strategy):
         probes = _probes(table, rng)
         volumes = node_volumes(table, probes)
         references = fit_references(table)
-        scores = {kind: typical_error(each.loo_errors, volumes) for kind, each in references.items()}
-        reference = references[min(scores, key=scores.__getitem__)]
+        scores = {
+            kind: typical_error(each.loo_errors, volumes) for kind, each in references.items()
+        }
+        kind, other = sorted(scores, key=lambda kind: (kind != table.estimator, scores[kind]))
+        reference = references[kind]
         table.notes["reference"] = reference.surface.recipe.plain()
-        outlook = reference.look_at(probes)
-        reading, reason = _read(table, outlook, scores, volumes, rng)
+        # A rival that is much the worse of the two counts for less, but never for nothing.
+        credit = np.sqrt(min(scores[kind] / (scores[other] + 1e-300), 1))
+        outlook = Outlook(reference, probes, references[other], credit)
+        reading, reason = _read(table, outlook, scores, volumes)
 
         factor = inflation(trials, len(table.X))
         imagined = outlook.imagine(factor, rng)
@@ -71,31 +75,31 @@ class GuidedStrategy(Strategy):
         errors = table.tolerance.errors(reading.predicted, imagined)
         required, wanted = shortfall(table, volumes, reference)
         doubt = ""
-        if len(table.X) < 10 * max(table.n_dims, 2) or len(trials) < _FEWEST_TRIALS:
+        if len(table.X) < 10 * max(table.n_dims, 2) + 2 or len(trials) < _FEWEST_TRIALS:
             doubt = "too few new runs have tested that"
         elif required > 0:
             doubt = "the nodes leave gaps in which a feature could hide"
         elif reading.kind == "linear" and len(_missing_corners(table)):
             doubt = "the linear table still lacks corners of the box"
-        if K("debug", 0):
-            reason = f"{reading.kind} {reference.surface.recipe.kernel.name} {reference.surface.recipe.log} f={factor:.2f} d={np.quantile(outlook.doubt, .95):.2f} req={required} want={wanted}"
         workings = Workings(outlook, reading, factor, wanted)
         errors = errors * _margin(table, errors, factor * outlook.doubt)
-        return Assessment(errors, probes, reading.template, reason, doubt, workings)
+        return Assessment(errors, probes, reading.template, reason, doubt, workings=workings)
 
     def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
         assert table.assessment is not None
         outlook, reading, factor, unexplored = table.assessment.workings
         level = table.tolerance.level(table.assessment.errors)
         # Rounds shrink near the goal, so as not to overshoot it. A user's regressor is dear to fit.
-        least = 0.08 if reading.kind == "custom" else K("growmin", 0.025)
+        least = 0.08 if reading.kind == "custom" else 0.025
         pace = 0.12 * table.n_dims if reading.kind == "linear" else 0.15
         growth = np.clip(pace * np.log(max(level, 1)), least, 0.15)
         size = max(1, round(growth * len(table.X)), min(unexplored, len(table.X) // 6))
         size += -size % (n or 1)
 
         most = size if level <= 1 else (size + rng.integers(2)) // 2
-        points = fill_gaps(table, min(max(rng.binomial(size, _EXPLORED_SHARE), unexplored), most), rng)
+        points = fill_gaps(
+            table, min(max(rng.binomial(size, _EXPLORED_SHARE), unexplored), most), rng
+        )
         if reading.kind == "linear":
             points = np.vstack([_missing_corners(table), points])
         if len(points) >= size:
@@ -105,7 +109,7 @@ class GuidedStrategy(Strategy):
         solution = outlook.reference.surface.solution
         if reading.linear is not None:
             picks = plan_linear(table, outlook, reading.linear, doubt, size, rng)
-        elif reading.kind == "smooth" and isinstance(solution, Solution) and len(table.X) < K("alc", 1500):
+        elif reading.kind == "smooth" and isinstance(solution, Solution):
             picks = by_variance(table, outlook, solution, doubt, size, rng)
         else:
             misfit = table.tolerance.errors(reading.predicted, outlook.values)
@@ -124,7 +128,7 @@ def _probes(table: Table, rng: np.random.Generator) -> Array:
 
 
 def _read(
-    table: Table, outlook: Outlook, scores: dict[str, float], volumes: Array, rng: np.random.Generator
+    table: Table, outlook: Outlook, scores: dict[str, float], volumes: Array
 ) -> tuple[Reading, str]:
     """How the table is to be read and, under "auto", why."""
     estimator, probes = table.estimator, outlook.points
@@ -137,11 +141,13 @@ def _read(
     reading = Reading("smooth", smooth_template(table, recipe), outlook.values)
     # Under "auto", the linear table competes once its corners would be a small part of the cost.
     if is_linear(estimator) or (estimator == "auto" and len(table.X) >= 8 * 2**table.n_dims):
-        metric = learn_metric(table, outlook, rng)
+        metric = learn_metric(table, outlook)
         table.notes["metric"] = metric.tolist()
         rival = _linear_reading(table, linear_template(table, metric), probes)
         assert rival.linear is not None
-        scores["linear"] = typical_error(table.tolerance.errors(rival.linear.left_out, table.y), volumes)
+        scores["linear"] = typical_error(
+            table.tolerance.errors(rival.linear.left_out, table.y), volumes
+        )
         if estimator != "auto" or scores["linear"] <= min(scores.values()):
             reading = rival
     return reading, explain_choice(scores, "typical leave-one-out") if estimator == "auto" else ""
@@ -165,6 +171,6 @@ def _margin(table: Table, errors: Array, doubt: Array) -> float:
     Near a kink the error rises steeply with the quantile, so a fixed factor would not do. The
     less sure the reference is, the more is kept.
     """
-    used = 0.8 - K("res", 0.2) * min(table.tolerance.level(doubt), 1)
+    used = 0.8 - 0.2 * min(table.tolerance.level(doubt), 1)
     level, stricter = np.quantile(errors, 1 - (1 - table.tolerance.quantile) * np.array([1, used]))
-    return float(np.clip(stricter / max(level, 1e-300), K("minmargin", 1.03), 1e3))
+    return float(np.clip(stricter / max(level, 1e-300), 1.03, 1e3))

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..._knobs import K
 from ..._smooth.surface import Recipe
 from ..table import Table
-from .reference import Reference
+from .reference import Outlook, Reference
 
 _KEPT = 200
+_NEGLIGIBLE = 0.2  # errors this far below the tolerance say little about those near it
+_GREATEST_SURPRISE = 4  # beyond this it is one local feature, which its own residual now shows
 
 
 def record_trials(table: Table) -> list[list[float]]:
@@ -22,7 +23,7 @@ def record_trials(table: Table) -> list[list[float]]:
     if "reference" in notes and known.any() and not known.all():
         before = Reference(Recipe.from_plain(notes["reference"]), table, known)
         new = np.flatnonzero(~known)[-_KEPT:]
-        outlook = before.look_at(table.X[new])
+        outlook = Outlook(before, table.X[new])
         found = table.tolerance.errors(outlook.values, table.y[new])
         trials = (trials + np.column_stack([found, outlook.doubt]).tolist())[-_KEPT:]
     notes.update(trials=trials, known=_compress(table.ids))
@@ -35,13 +36,12 @@ def inflation(trials: list[list[float]], n_nodes: int) -> float:
     Runs are placed where the error is expected to be large, so their errors are no sample of the
     domain. Their ratio to the expected error does carry over. Few trials leave it uncertain.
     """
-    recent = np.reshape(trials[-max(K("recent", 10), n_nodes // 4) :], (-1, 2))
+    recent = np.reshape(trials[-max(10, n_nodes // 4) :], (-1, 2))
     if not len(recent):
         return 2.0
     found, expected = recent.T
-    floor = K("floor", 0.2)  # errors far below the tolerance say little about those near it
-    ratios = np.minimum(found / np.maximum(expected, floor), K("cap", 4.0))
-    return max(1.0, float(np.sqrt(np.mean(ratios**2)))) * (1 + K("small", 1.5) / np.sqrt(len(recent)))
+    ratios = np.minimum(found / np.maximum(expected, _NEGLIGIBLE), _GREATEST_SURPRISE)
+    return max(1.0, float(np.sqrt(np.mean(ratios**2)))) * (1 + 2 / np.sqrt(len(recent)))
 
 
 def _compress(ids: np.ndarray) -> list[list[int]]:

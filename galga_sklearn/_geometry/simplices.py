@@ -1,0 +1,96 @@
+"""The whole Delaunay triangulation, for the few uses that need every simplex."""
+
+import numpy as np
+from scipy.spatial import Delaunay, QhullError
+
+from .._types import Array
+from .face import Face, add_vertex, height_above, new_face
+from .jit import keep_loops_plain, kernel, routine
+from .locate import recentre
+from .mesh import locate_in
+from .tree import Ball, Tree, build_tree, first_contact, new_ball
+
+_MAX_DIMS_FOR_QHULL = 4  # above this, wrapping is many times quicker
+_FLATNESS = 1e-12
+
+
+def triangulate(X: Array) -> Array:
+    """The simplices as sorted rows of node numbers; none if the nodes are flat."""
+    n_dims = X.shape[1]
+    if n_dims == 1:
+        order = np.argsort(X[:, 0])
+        return np.sort(np.column_stack([order[:-1], order[1:]]), axis=1)
+    none = np.empty((0, n_dims + 1), int)
+    if n_dims <= _MAX_DIMS_FOR_QHULL:
+        try:
+            return np.sort(Delaunay(X).simplices, axis=1)
+        except (QhullError, ValueError):
+            return none
+    tree, order = build_tree((X - X.mean(axis=0)) / np.ptp(X, axis=0).max())
+    rng = np.random.default_rng(0)
+    first = locate_in(tree, rng.dirichlet(np.ones(len(X)), 1) @ tree.points).vertices[0]
+    if len(set(first)) <= n_dims:
+        return none
+    simplices = order.astype(np.int32)[_wrap(tree, first, rng.integers(2**62, size=len(X)))]
+    simplices.sort(axis=1)
+    return simplices
+
+
+@routine
+def _across(tree: Tree, face: Face, ball: Ball, simplex: Array, left: int) -> int:
+    """The node that takes the place of vertex `left` beyond the opposite facet; -1 at the hull."""
+    keep_loops_plain()
+    n_dims = len(simplex) - 1
+    face.vertices[0] = simplex[(left + 1) % (n_dims + 1)]
+    for i in range(1, n_dims):
+        add_vertex(tree.points, face, i, np.int64(simplex[(left + 1 + i) % (n_dims + 1)]))
+    behind = tree.points[simplex[left]]
+    height = height_above(tree.points, face, n_dims, behind)
+    for k in range(n_dims):
+        ball.direction[k], ball.centre[k] = -face.residual[k] / height, 0.0
+    recentre(tree, face, ball, n_dims)
+    return first_contact(tree, ball, face.vertices[0], behind, np.int64(-1), _FLATNESS)[0]
+
+
+@kernel
+def _wrap(tree: Tree, first: Array, tags: Array) -> Array:
+    """Grow from one simplex across every facet that has only one side yet.
+
+    A set of nodes is known by the exclusive or of their random `tags`.
+    """
+    n_dims = len(first) - 1
+    face, ball = new_face(n_dims), new_ball(n_dims)
+    simplices, count = np.zeros((1024, n_dims + 1), np.int32), 1
+    whole = 0
+    for i in range(n_dims + 1):
+        simplices[0, i] = first[i]
+        whole ^= tags[first[i]]
+    seen, open_facets = {whole}, {whole ^ tags[first[0]]}
+    for node in first:
+        open_facets.add(whole ^ tags[node])
+
+    current = 0
+    while current < count:
+        whole = 0
+        for node in simplices[current]:
+            whole ^= tags[node]
+        for left in range(n_dims + 1):
+            facet = whole ^ tags[simplices[current, left]]
+            if facet not in open_facets:
+                continue
+            node = _across(tree, face, ball, simplices[current], left)
+            if node < 0 or facet ^ tags[node] in seen:
+                continue
+            if count == len(simplices):
+                simplices = np.concatenate((simplices, simplices))
+            seen.add(facet ^ tags[node])
+            for i in range(n_dims + 1):
+                simplices[count, i] = node if i == left else simplices[current, i]
+                side = facet ^ tags[node] ^ tags[simplices[count, i]]
+                if side in open_facets:
+                    open_facets.discard(side)
+                else:
+                    open_facets.add(side)
+            count += 1
+        current += 1
+    return simplices[:count]
