@@ -11,7 +11,7 @@ from .report import RESULTS
 
 
 def cached(name, compute, *args):
-    """`compute(*args)`, from benchmarks/results if it is there. Delete that folder to start over."""
+    """`compute(*args)`, from benchmarks/results if it is there. Delete that to start over."""
     path = RESULTS / f"{name}.joblib"
     if not path.exists():
         with warnings.catch_warnings(action="ignore"), threadpool_limits(1):

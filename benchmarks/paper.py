@@ -1,6 +1,6 @@
 """The paper's experiments on DISORT: GALGA against Sobol and Latin hypercube designs.
 
-python -m benchmarks.paper                    # about an hour, most of it Qhull's in 6-D
+python -m benchmarks.paper                    # about half an hour on two cores
 python -m benchmarks.paper --problems toa2    # two minutes
 """
 
@@ -11,6 +11,7 @@ import numpy as np
 from galga_sklearn import DelaunayLinearRegressor, GALGASampler, PaperStrategy
 
 from .harness import cached, parser_for, run_all, true_errors
+from .paper_figures import draw_curves, draw_maps
 from .problems import PROBLEMS
 from .report import print_table
 
@@ -98,6 +99,9 @@ def main():
         for (name, strategy), group in runs.items()
     ]
     print_table(["problem", "strategy", *header, "nodes in the paper"], rows)
+    draw_curves(runs, PERCENTILES)
+    if "toa2" in names:
+        draw_maps(PROBLEMS["toa2"])
     if "toa4" in names:
         rows = []
         for variant in VARIANTS:

@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING, Any
 from ._exceptions import ConflictWarning, ExtrapolationWarning, RunFileError
 
 if TYPE_CHECKING:
+    from ._export.files import read_table
     from ._regressors.delaunay import DelaunayLinearRegressor
     from ._regressors.smooth import GPRegressor, RBFRegressor
     from ._sampling.sampler import GALGASampler
+    from ._selection.compare import compare_designs
+    from ._selection.scoring import HullKFold, tolerance_scorer
+    from ._selection.thinning import thin_table
     from ._strategies.base import Strategy
     from ._strategies.paper import PaperStrategy
 
@@ -22,6 +26,11 @@ _HOMES = {
     "RBFRegressor": "._regressors.smooth",
     "PaperStrategy": "._strategies.paper",
     "Strategy": "._strategies.base",
+    "HullKFold": "._selection.scoring",
+    "compare_designs": "._selection.compare",
+    "read_table": "._export.files",
+    "thin_table": "._selection.thinning",
+    "tolerance_scorer": "._selection.scoring",
 }
 
 __all__ = [
@@ -30,10 +39,15 @@ __all__ = [
     "ExtrapolationWarning",
     "GALGASampler",
     "GPRegressor",
+    "HullKFold",
     "PaperStrategy",
     "RBFRegressor",
     "RunFileError",
     "Strategy",
+    "compare_designs",
+    "read_table",
+    "thin_table",
+    "tolerance_scorer",
 ]
 
 

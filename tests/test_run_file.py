@@ -157,7 +157,7 @@ def test_a_full_disk_is_an_error_and_loses_nothing(path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(RunFile, "_connect", connect_to_full_disk)
-        with pytest.raises(OSError, match="disk is full.*still in memory"):
+        with pytest.raises(OSError, match=r"disk is full.*still in memory"):
             sampler.tell(X[:2], y[:2])
         assert (sampler.n_evals_, GALGASampler.load(path).n_evals_) == (2, 0)
     sampler.tell(X[2], y[2])

@@ -46,7 +46,8 @@ def test_contract(strategy, n_dims):
 
     batched = sampler_of(None, bounds, strategy=strategy, batch_size=5)
     for _ in range(8):
-        assert len(points := batched.ask()) == 5
+        points = batched.ask()
+        assert len(points) == 5
         batched.tell(points, [func(x) for x in points])
     assert drive(sampler_of(None, bounds, strategy=strategy), func, n=7).stop_reason_ == "converged"
 

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numba
-from numba.extending import intrinsic
+import numba.extending
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -26,6 +25,10 @@ routine = partial(_compile, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrappe
 
 # A routine that is short or has one caller.
 step = partial(routine, forceinline=True)
+
+
+# Left untyped, since callers do not pass the typing context.
+intrinsic: Any = numba.extending.intrinsic
 
 
 @intrinsic

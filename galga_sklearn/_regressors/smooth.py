@@ -16,7 +16,7 @@ from .checks import check_queries, check_table
 
 
 def natural_units(y: Array) -> Array:
-    """A size for each value's error when no tolerance is known: relative, where that makes sense."""
+    """A size for each value's error when no tolerance is known: relative, where it can be."""
     spread = np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), 1.0)
     return np.where(np.all(y > 0, axis=0), np.minimum(y + 0.01 * spread, spread), spread)
 

@@ -125,7 +125,7 @@ class Ledger:
 
     def table(self, n_results: int | None = None) -> tuple[Array, Array, Array]:
         """The points, inputs and (n, K) outputs of the first results. Repeats are averaged."""
-        runs = defaultdict(list)
+        runs: dict[int, list[Any]] = defaultdict(list)
         for result in self.results[:n_results]:
             if result.y is not None:
                 runs[result.point].append(result)

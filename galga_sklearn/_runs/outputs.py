@@ -55,7 +55,7 @@ def _as_numbers(row: Any, index: int) -> Array:
     try:
         if np.iscomplexobj(row):
             raise TypeError("complex numbers need two outputs each")
-        values = np.array(row.astype(float).filled(np.nan) if np.ma.isMA(row) else row, dtype=float)
+        values = np.array(np.ma.filled(row * 1.0, np.nan) if np.ma.isMA(row) else row, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"Row {index} of y must be real numbers: {error}") from None
     if values.size == 0 or values.size not in (*values.shape, 1):

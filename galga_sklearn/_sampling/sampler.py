@@ -21,7 +21,7 @@ from .._runs.outputs import split_rows
 from .._runs.workers import Simulator, start_workers
 from .._types import Array
 from . import messages
-from .attributes import FittedAttributes
+from .exports import Exports
 from .loop import Loop
 from .opening import domain_of, open_session
 from .session import Session
@@ -29,7 +29,7 @@ from .settings import is_count
 from .stored import from_stored
 
 
-class GALGASampler(FittedAttributes, MultiOutputMixin, RegressorMixin, BaseEstimator):
+class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Runs a simulator where a table of it needs nodes, until the table meets a tolerance.
 
     Parameters
@@ -229,7 +229,9 @@ class GALGASampler(FittedAttributes, MultiOutputMixin, RegressorMixin, BaseEstim
             return session.flush()
         if file.path.exists() and (file.path.is_dir() or file.path.stat().st_size):
             file.check()
-        file.write_whole(session.ledger, {**session.meta, "live": False}, replace=True)
+        reason = session.campaign.stop_reason()
+        meta = {**session.meta, "live": False, "status": session.status(reason)}
+        file.write_whole(session.ledger, meta, replace=True)
 
     @classmethod
     def load(

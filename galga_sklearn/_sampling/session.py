@@ -1,7 +1,9 @@
 """A campaign and its run file: every change to the ledger goes through here."""
 
+import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from .._exceptions import ConflictWarning, RunFileError
@@ -21,7 +23,7 @@ class Session:
         self, settings: Settings, ledger: Ledger, file: RunFile | None, stored: dict[str, Any]
     ) -> None:
         if ledger.output_shape is not None:
-            settings.tolerance.check_outputs((*ledger.output_shape, 1)[0])
+            settings.tolerance.check_outputs(math.prod(ledger.output_shape))
         self.settings, self.ledger, self.file = settings, ledger, file
         self.meta: dict[str, Any] = {"settings": stored, "live": True}
         self.campaign = Campaign(settings, ledger)
@@ -49,14 +51,14 @@ class Session:
         self._edit(lambda: self.campaign.adopt(plan))
 
     def tell(self, X: Array, rows: list[Any]) -> list[Array | Failure]:
-        """Record runs. If the file cannot take them, they stay in memory and the error is raised."""
+        """Record runs. If the file cannot take them, they stay in memory and this raises."""
         ledger, conflicts = self.ledger, []
         outcomes: list[Array | Failure] = []
 
         def record() -> None:
             checked, shape = read_outputs(rows, ledger.output_shape)
             if shape is not None:
-                self.settings.tolerance.check_outputs((*shape, 1)[0])
+                self.settings.tolerance.check_outputs(math.prod(shape))
             ledger.output_shape, outcomes[:] = shape, checked
             for row, (x, outcome) in enumerate(zip(X, checked, strict=True)):
                 y, message = (
@@ -69,7 +71,7 @@ class Session:
         if conflicts:
             warnings.warn(
                 f"Rows {conflicts[:10]} repeat points that were told before with a different "
-                "result. Every result is kept, and the table holds the mean of the successful ones.",
+                "result. Every result is kept, and the table holds the successful ones' mean.",
                 ConflictWarning,
                 stacklevel=3,
             )
@@ -108,23 +110,42 @@ class Session:
     def retry(self, X: Array | None = None) -> None:
         self.move(X, FAILED, QUEUED)
 
-    def note_stop(self, reason: str | None) -> None:
-        """Keep the verdict in the file, for programs that only look at it."""
-        if self.file is None or reason is None:
-            return
-        status = {
+    def name_outputs(self, names: list[str]) -> None:
+        """Keep the outputs' names, if any are given, for the command line and exports."""
+
+        def store() -> None:
+            if names:
+                known = self.ledger.output_shape
+                if known is not None and math.prod(known) != len(names):
+                    raise ValueError(
+                        f"The run has {math.prod(known)} outputs; got the names {names}."
+                    )
+                self.ledger.progress["output_names"] = names
+
+        self.settings.tolerance.check_outputs(len(names) or self.settings.tolerance.atol.size)
+        self._edit(store)
+
+    def status(self, reason: str | None) -> dict[str, Any] | None:
+        if reason is None:
+            return None
+        return {
             "reason": reason,
             "n_evals": len(self.ledger.results),
             "error": self.campaign.error(),
         }
-        if status != self.file.meta.get("status"):
+
+    def note_stop(self, reason: str | None) -> None:
+        """Keep the verdict in the file, for programs that only look at it."""
+        if self.file is None:
+            return
+        stored, n_evals = self.file.meta.get("status"), len(self.ledger.results)
+        status = self.status(reason)
+        if status != stored and (status or (stored and stored["n_evals"] == n_evals)):
             self.meta["status"] = status
-            try:
+            # A finished run may well be read-only, and the verdict can be worked out again.
+            with suppress(RunFileError):
                 self.flush()
-            except RunFileError:
-                pass  # a finished run may well be read-only, and the verdict can be worked out again
-            finally:
-                del self.meta["status"]
+            del self.meta["status"]
 
     def flush(self) -> None:
         self._edit(lambda: None)

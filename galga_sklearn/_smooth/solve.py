@@ -45,7 +45,7 @@ class Solution:
         return inverse - self._basis @ self._basis.T / (1 + self._jitter)
 
     def left_out(self) -> tuple[Array, Array]:
-        """Each row's value less its prediction from the other rows, and that prediction's spread."""
+        """Each row's value less its prediction from the others, and that prediction's spread."""
         root = lapack.dtrtri(self.factor, lower=True)[0]
         diagonal = (root**2).sum(axis=0) - (self._basis**2).sum(axis=1) / (1 + self._jitter)
         diagonal = np.maximum(diagonal, 1e-12)

@@ -29,7 +29,7 @@ def shortfall(table: Table, volumes: Array, reference: Reference) -> tuple[int, 
 
 
 def _is_predictable(table: Table, reference: Reference) -> bool:
-    """Whether the outputs bend by more than the tolerance, and the reference foresees most of it."""
+    """Whether the outputs bend beyond the tolerance, and the reference foresees most of it."""
     plane = np.column_stack([table.X, np.ones(len(table.X))])
     flat = table.tolerance.errors(plane @ np.linalg.lstsq(plane, table.y, rcond=None)[0], table.y)
     inner = ~table.corners

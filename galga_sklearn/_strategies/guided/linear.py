@@ -101,7 +101,7 @@ def _place_nodes(
 
 
 def _candidates(draft: Draft, goal: float, n: int, rng: np.random.Generator) -> Array:
-    """Failing probes, the same moved onto faces of the box, and points on their simplices' edges."""
+    """Failing probes, points on their simplices' edges, and both moved onto the box's faces."""
     need = loss(draft.errors / goal) + 1e-12
     rows = rng.choice(len(need), n, p=need / need.sum())
     points, vertices, weights = (

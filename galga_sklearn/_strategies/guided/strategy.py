@@ -96,7 +96,7 @@ class GuidedStrategy(Strategy):
         size = max(1, round(growth * len(table.X)), min(unexplored, len(table.X) // 6))
         size += -size % (n or 1)
 
-        most = size if level <= 1 else (size + rng.integers(2)) // 2
+        most = size if level <= 1 else (size + int(rng.integers(2))) // 2
         points = fill_gaps(
             table, min(max(rng.binomial(size, _EXPLORED_SHARE), unexplored), most), rng
         )

@@ -1,0 +1,24 @@
+"""Drive the sampler yourself, as when runs go through a queue."""
+
+import numpy as np
+
+from galga_sklearn import GALGASampler
+
+
+def density(pressure, temperature):
+    """Nitrogen in kg/m3, from the virial equation."""
+    second_virial = 3.9e-5 - 0.137 / (8.314 * temperature)
+    return 0.028 / (8.314 * temperature / pressure + second_virial)
+
+
+bounds = {"pressure": (1e4, 5e6), "temperature": (200, 600)}
+sampler = GALGASampler(
+    bounds=bounds, log_scale=["pressure"], estimator="auto", rtol=1e-4, batch_size=8, random_state=0
+)
+while not sampler.should_stop():
+    X = sampler.ask()
+    sampler.tell(X, density(*X.T))
+
+print(f"{sampler.stop_reason_} after {sampler.n_evals_} runs; {sampler.estimator_reason_}")
+print(f"table {sampler.predict([[1e5, 300]])[0]:.5f}, simulator {density(1e5, 300):.5f}")
+np.testing.assert_allclose(sampler.predict([[1e5, 300]]), density(1e5, 300), rtol=1e-4)

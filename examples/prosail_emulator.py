@@ -1,0 +1,32 @@
+"""A training set for a polynomial emulator of PROSAIL, grown until that emulator is good enough."""
+
+import numpy as np
+import prosail
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+
+from galga_sklearn import GALGASampler
+
+
+def reflectance(x):
+    """400 to 2500 nm, every 10 nm."""
+    lai, chlorophyll, water = x
+    return prosail.run_prosail(
+        1.5, chlorophyll, 8.0, 0.0, water, 0.009, lai, 55.0, 0.01, 30.0, 10.0, 0.0,
+        typelidf=2, rsoil=1.0, psoil=0.5,
+    )[::10]  # fmt: skip
+
+
+polynomial = make_pipeline(StandardScaler(), PolynomialFeatures(5), Ridge(1e-6))
+emulator = TransformedTargetRegressor(polynomial, func=np.log, inverse_func=np.exp)
+bounds = {"lai": (0.5, 6), "chlorophyll": (10, 80), "water": (0.005, 0.04)}
+sampler = GALGASampler(reflectance, bounds, estimator=emulator, rtol=0.02, random_state=0).fit()
+
+points = np.random.default_rng(1).uniform(*np.transpose(list(bounds.values())), size=(300, 3))
+errors = np.abs(sampler.estimator_.predict(points) / [reflectance(x) for x in points] - 1)
+print(f"{sampler.stop_reason_}: a training set of X {sampler.X_.shape} and y {sampler.y_.shape}")
+print(
+    f"On fresh runs, 95% have every band within {np.quantile(errors.max(axis=1), 0.95):.2%} (goal 2%)"
+)

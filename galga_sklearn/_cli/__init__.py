@@ -1,0 +1,1 @@
+"""The `galga` command. Only the subcommands that need them import scikit-learn and numba."""

@@ -1,0 +1,41 @@
+"""The entry point: dispatch, and errors as one line."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--") if "--" in words and words[0] == "run" else len(words)
+    arguments = build_parser().parse_args(words[:split])
+    arguments.program = words[split + 1 :]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            if arguments.command == "status":
+                from .status import status as command
+            else:
+                from . import commands
+
+                command = getattr(commands, arguments.command)
+            return command(arguments) or 0
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError, RuntimeError) as error:
+        say(f"error: {error}")
+        return 1 if isinstance(error, RuntimeError) else 2
+    except KeyboardInterrupt:
+        say("interrupted; finished runs are kept")
+        return 130
+
+
+def say(message: str) -> None:
+    print(f"galga: {message}", file=sys.stderr)

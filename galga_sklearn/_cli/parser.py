@@ -1,0 +1,121 @@
+"""The command's arguments and help."""
+
+import argparse
+from typing import Any
+
+OVERVIEW = """\
+Build a look-up table of any simulator. All state is in one run file.
+
+examples:
+  galga init run.db --input aot=0.05:0.4 --input sza=20:70 --rtol 0.002
+  galga run run.db --jobs 4 --timeout 600 -- ./simulate --aot {aot} --sza {sza}
+
+  while galga ask run.db > points.csv; do
+      my_queue points.csv > results.csv && galga tell run.db results.csv || break
+  done
+
+exit codes:
+  0  done
+  1  every simulation failed
+  2  a mistake in the arguments or a file; nothing was changed
+  3  run: ended without converging
+  4  ask: the run has stopped, so there is nothing to ask
+  130, 143  interrupted; finished runs are kept
+"""
+
+INIT_EXAMPLE = """\
+galga init run.db --input p=1:1000 --input t=200:300 --log p --outputs rho cp
+  galga init run.db --config problem.toml
+  galga init run.db --rtol 0.001        # on an existing run: tighten it and go on
+
+problem.toml:
+  rtol = 0.002
+  log_scale = ["p"]
+  outputs = ["rho", "cp"]
+  [bounds]
+  p = [1, 1000]
+  t = [200, 300]"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    raw = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser("galga", description=OVERVIEW, formatter_class=raw)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, example: str) -> Any:
+        sub = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=f"examples:\n  {example}",
+            formatter_class=raw,
+        )
+        sub.add_argument("file", help="the run file")
+        return sub.add_argument
+
+    add = command("init", "start a run file, or change its goal", INIT_EXAMPLE)
+    add("--config", metavar="TOML", help="settings; flags override it")
+    add("--input", action="append", metavar="NAME=LOW:HIGH", help="NAME=VALUE pins an input")
+    add("--log", dest="log_scale", action="extend", nargs="+", metavar="NAME", help="log axes")
+    add("--outputs", nargs="+", metavar="NAME", help="default: the other columns of the first tell")
+    add("--strategy", choices=["guided", "paper", "sobol", "lhs"], help="default: guided")
+    add("--estimator", choices=["linear", "gp", "rbf", "auto"], help="default: linear")
+    add("--rtol", type=float, help="relative tolerance; default: 0.01")
+    add("--atol", type=float, nargs="+", help="absolute tolerance, one or one per output")
+    add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")
+    add("--confidence", type=float, help="stop only after an audit at this level")
+    add("--max-evals", type=int, help="default: 10000")
+    add("--batch-size", type=int, help="points per ask")
+    add("--seed", dest="random_state", type=int, metavar="SEED")
+
+    add = command("ask", "write new points as CSV", "galga ask run.db -n 16 > points.csv")
+    add("-n", type=int, help="exactly this many, even if the run has stopped")
+    add("--pending", action="store_true", help="list the points still out, and ask for none")
+    add("--retry", action="store_true", help="first put failed points back in the queue")
+    add("--release", action="store_true", help="first put pending points back in the queue")
+
+    add = command(
+        "tell",
+        "read results from CSV; an empty or NaN one is a failed run",
+        "galga tell run.db results.csv",
+    )
+    add("csv", nargs="?", default="-", help="input and output columns; default: standard input")
+
+    add = command("status", "show progress", "galga status run.db --json")
+    add("--json", action="store_true")
+
+    add = command(
+        "predict",
+        "read the table at points from CSV",
+        "galga predict run.db queries.csv > values.csv",
+    )
+    add("csv", nargs="?", default="-", help="input columns; default: standard input")
+
+    add = command(
+        "export",
+        "write the table or a grid",
+        "galga export run.db table.csv\n  galga export run.db grid.nc --grid",
+    )
+    add(
+        "target", nargs="?", default="-", help="a .csv or .nc file; default: CSV on standard output"
+    )
+    add("--grid", action="store_true", help="a rectilinear grid, as NetCDF")
+
+    add = command("plot", "draw the run", "galga plot run.db errors.png --kind map")
+    add("target", help="an image file, such as .png or .pdf")
+    add("--kind", choices=["history", "map", "pairs", "outputs"], default="history")
+
+    add = command(
+        "run",
+        "run a command for each point, until the run stops",
+        "galga run run.db --jobs 8 -- ./simulate --aot {aot} --sza={sza}\n"
+        "  galga run run.db -- ./simulate        # gets the values in order\n\n"
+        "The command follows --, and is never passed to a shell. Its results are the numbers on\n"
+        "the last lines of its standard output. Run the same line again to resume.",
+    )
+    add("-j", "--jobs", type=int, default=1, help="commands at once; default: 1")
+    add("--timeout", type=float, help="seconds after which one command is killed, and fails")
+    add("--max-time", type=float, help="seconds after which no new command is started")
+    add("--retry", action="store_true", help="run failed points again")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+    return parser

@@ -1,0 +1,1 @@
+"""Tables on their way out of the package, and back in."""

@@ -1,0 +1,81 @@
+"""The table as CSV and NetCDF. The layouts are described in docs/export.md."""
+
+import itertools
+import os
+from typing import IO, Any
+
+import numpy as np
+
+from .._optional import require
+from .._types import Array
+from .sheet import read_sheet, write_sheet
+from .table import FittedTable, rebuild
+
+
+def column_names(axes: dict[str, Array]) -> list[str]:
+    if list(axes) == ["output"]:
+        return [
+            f"y{name}" if axes["output"].dtype.kind in "iu" else str(name)
+            for name in axes["output"]
+        ]
+    labels = [[f"{axis}={value}" for value in values] for axis, values in axes.items()]
+    return [" ".join(parts) or "y" for parts in itertools.product(*labels)]
+
+
+def write_csv(table: FittedTable, stream: IO[str], outputs: Any) -> None:
+    names = table.domain.names + column_names(table.output_axes(outputs))
+    preamble = [[f"# {key}", *np.ravel(value).tolist()] for key, value in table.model().items()]
+    write_sheet(stream, names, np.column_stack([table.X, table.y]), preamble)
+
+
+def to_dataset(table: FittedTable, outputs: Any) -> Any:
+    xarray, axes = require("xarray", "netcdf"), table.output_axes(outputs)
+    y = table.y.reshape(len(table.y), *map(len, axes.values()))
+    return xarray.Dataset(
+        {"X": (("node", "input"), table.X), "y": (("node", *axes), y)},
+        coords={"input": table.domain.names, **axes},
+        attrs=table.model(),
+    )
+
+
+def write_netcdf(data: Any, path: str | os.PathLike[str]) -> None:
+    require("h5netcdf", "netcdf")
+    data.to_netcdf(path, engine="h5netcdf")
+
+
+def read_table(path: str | os.PathLike[str], *, estimator: Any = None) -> Any:
+    """The fitted regressor of a table that `GALGASampler.to_csv` or `to_netcdf` wrote.
+
+    Parameters
+    ----------
+    path : path
+        The file. Its kind is told from its contents.
+    estimator : regressor, optional
+        Fitted to the table in place of the stored model. Needed if that was the user's own.
+    """
+    with open(path, "rb") as stream:
+        is_netcdf = stream.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+        stream.seek(0)
+        try:
+            return rebuild(*(_read_netcdf(path) if is_netcdf else _read_csv(stream)), estimator)
+        except (KeyError, IndexError) as missing:
+            raise ValueError(f"{path} is not an exported table: it lacks {missing}.") from None
+
+
+def _read_netcdf(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Array, Array]:
+    data = require("xarray", "netcdf").load_dataset(path)
+    return data.attrs, data["X"].values, data["y"].values
+
+
+def _read_csv(stream: IO[bytes]) -> tuple[dict[str, Any], Array, Array]:
+    sheet = read_sheet(stream, None)
+    model = {
+        row[0].lstrip("# "): [cell.replace(",", ".") for cell in row[1:] if cell]
+        for row in sheet.preamble
+        if row
+    }
+    n_inputs = len(model["low"])
+    columns = [column for column, name in enumerate(sheet.header) if name]
+    sheet.check_decimal_marks(columns)
+    values = sheet.numbers(columns, allow_missing=False)[..., 0]
+    return model, values[:, :n_inputs], values[:, n_inputs:]

@@ -1,0 +1,167 @@
+"""A rectilinear grid, filled from the fitted model."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+from scipy.stats import qmc
+
+from .._exceptions import ExtrapolationWarning
+from .._optional import require
+from .._regressors.reader import predict_rows
+from .._types import Array
+from .table import FittedTable
+
+_LEAST_ROOM = 0.3  # the share of the tolerance that the grid may take, however much the model has
+_AIM = 0.97
+_LINES = 32
+_ROWS_AT_ONCE = 2**14
+
+
+def to_grid(table: FittedTable, axes: Any, outputs: Any, max_bytes: float) -> Any:
+    xarray, output_axes = require("xarray", "netcdf"), table.output_axes(outputs)
+    domain, tolerance = table.domain, table.tolerance
+    fixed = _given_axes(table, axes or {}, max_bytes)
+    free = np.flatnonzero(domain.free).tolist()
+    _check_size(table, [len(fixed.get(axis, "..")) for axis in free], max_bytes)
+
+    unit = qmc.Sobol(domain.n_free, rng=0).random(4096)
+    for axis, knots in fixed.items():  # a given axis may cover only part of the bounds
+        ends = np.tile(domain.low, (2, 1))
+        ends[:, axis] = knots[[0, -1]]
+        low, high = domain.to_unit(ends)[:, (column := free.index(axis))]
+        unit[:, column] = low + (high - low) * unit[:, column]
+    probes = domain.from_unit(unit)
+    expected = _predict(table, probes)
+    own = np.resize(table.model_errors if len(table.model_errors) else np.nan, len(probes))
+    own_level = tolerance.level(table.model_errors)
+    counted = np.fmin(own, 1e6) * min(1, (1 - _LEAST_ROOM) / max(own_level, 1e-9))
+
+    for knots_of in _ever_finer(table, probes, fixed):
+        points = [knots_of[axis] for axis in free]
+        _check_size(table, [len(knots) for knots in points], max_bytes)
+        values = _fill(table, points)
+        read = RegularGridInterpolator(points, values, bounds_error=False, fill_value=None)
+        added = tolerance.errors(read(probes[:, free]), expected)
+        if tolerance.level(added + counted) <= _AIM:
+            break
+
+    errors = {
+        "added_error": tolerance.level(added),
+        "model_error": own_level,
+        "total_error": tolerance.level(added + own),
+    }
+    if errors["total_error"] > 1:
+        warnings.warn(
+            "The grid adds an error of {added_error:.2g} times the tolerance to the model's own "
+            "{model_error:.2g}, so it may be out by {total_error:.2g}. To leave room for the grid, "
+            "sample with estimator='auto' or a tighter tolerance.".format(**errors),
+            stacklevel=3,
+        )
+    coords = {
+        domain.names[axis]: knots for axis, knots in zip(free, points, strict=True)
+    } | output_axes
+    pinned = {domain.names[axis]: domain.low[axis] for axis in np.flatnonzero(~domain.free)}
+    shaped = values.reshape([len(knots) for knots in coords.values()])
+    return xarray.DataArray(
+        shaped,
+        coords | pinned,
+        list(coords),
+        name="y" if "y" not in coords | pinned else "values",
+        attrs=errors,
+    )
+
+
+def _given_axes(table: FittedTable, axes: Any, max_bytes: float) -> dict[int, Array]:
+    """The user's axes by column. A count stands for that many evenly spaced points."""
+    domain, given = table.domain, {}
+    if not isinstance(axes, Mapping):
+        raise ValueError(f"axes must be a dict of input name to points or a count; got {axes!r}.")
+    for name, knots in axes.items():
+        axis = domain.position(name, "axes")
+        low, high = domain.low[axis], domain.high[axis]
+        if isinstance(knots, int | np.integer):
+            _check_size(table, [int(knots)], max_bytes)
+            knots = (np.geomspace if domain.log[axis] else np.linspace)(low, high, max(knots, 0))
+        given[axis] = knots = np.array(knots, dtype=float, ndmin=1)
+        rises = knots.ndim == 1 and len(knots) > 1 and np.all(np.diff(knots) > 0)
+        slack = 1e-9 * (high - low)
+        if not (rises and low - slack <= knots[0] and knots[-1] <= high + slack):
+            raise ValueError(
+                f"The axis {name!r} needs at least 2 rising points within ({low:g}, {high:g}); "
+                f"got {knots}."
+            )
+    return given
+
+
+def _check_size(table: FittedTable, counts: list[int], max_bytes: float) -> None:
+    size = 8 * math.prod(counts) * table.y[0].size
+    if size > max_bytes:
+        raise ValueError(
+            f"A grid of {' x '.join(map(str, counts))} points would need {size / 1e9:.3g} GB of "
+            f"memory, over max_bytes={max_bytes:.3g}. Give coarser axes, or raise max_bytes."
+        )
+
+
+def _predict(table: FittedTable, X: Array) -> Array:
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+        return predict_rows(table.reader, X)
+
+
+def _fill(table: FittedTable, points: list[Array]) -> Array:
+    shape = [len(knots) for knots in points]
+    values = np.empty((math.prod(shape), table.y[0].size))
+    for start in range(0, len(values), _ROWS_AT_ONCE):
+        rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(values)))
+        X = np.tile(table.domain.low, (len(rows), 1))
+        indices = np.unravel_index(rows, shape)
+        X[:, table.domain.free] = np.transpose([k[i] for k, i in zip(points, indices, strict=True)])
+        values[rows] = _predict(table, X)
+    return values.reshape(*shape, -1)
+
+
+def _ever_finer(
+    table: FittedTable, probes: Array, fixed: dict[int, Array]
+) -> Iterator[dict[int, Array]]:
+    """Axes on which every interval may err by the same amount, for a falling amount."""
+    domain, profiles = table.domain, {}
+    n_positions = 1025 if domain.n_free < 3 else 257
+    positions = domain.from_unit(np.linspace(np.zeros(domain.n_free), 1, n_positions))
+    outputs = slice(None, None, 1 + table.y[0].size // 64)
+    for axis in set(np.flatnonzero(domain.free).tolist()) - set(fixed):
+        values, allowed = [], []
+        for probe in probes[:_LINES]:
+            line = np.where(np.arange(len(probe)) == axis, positions, probe)
+            values.append((predicted := _predict(table, line))[:, outputs])
+            allowed.append(table.tolerance.allowed(predicted)[:, outputs])
+        profiles[axis] = positions[:, axis], np.stack(values, axis=1), np.stack(allowed, axis=1)
+    # Errors that given axes cause cannot be refined away, so then the others go only so far.
+    last, least = None, 0.1 if fixed else 0.005
+    for budget in np.geomspace(1.5, least, int(np.log(least / 1.5) / np.log(0.8)) + 1):
+        knots = {axis: _knots(*profile, budget) for axis, profile in profiles.items()}
+        if (counts := [len(each) for each in knots.values()]) != last:
+            yield fixed | knots
+        last = counts
+
+
+def _knots(positions: Array, values: Array, allowed: Array, budget: float) -> Array:
+    """From one end, make each interval as long as the budget allows on nine lines in ten."""
+
+    def fits(first: int, last: int) -> bool:
+        inner = slice(first, last, 1 + (last - first) // 32)
+        share = (positions[inner] - positions[first]) / (positions[last] - positions[first])
+        chord = values[first] + share[:, None, None] * (values[last] - values[first])
+        errors = (np.abs(chord - values[inner]) / allowed[inner]).max(axis=(0, 2))
+        return bool(np.quantile(errors, 0.9) <= budget)
+
+    chosen = [0]
+    while chosen[-1] < len(positions) - 1:
+        good, bad = chosen[-1] + 1, len(positions)
+        while bad - good > 1:
+            middle = (good + bad) // 2
+            good, bad = (middle, bad) if fits(chosen[-1], middle) else (good, middle)
+        chosen.append(good)
+    return positions[chosen]

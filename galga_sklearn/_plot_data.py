@@ -1,0 +1,107 @@
+"""What the plots show, worked out without matplotlib."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._exceptions import ExtrapolationWarning
+from ._geometry.simplices import triangulate
+from ._regressors.delaunay import DelaunayLinearRegressor
+from ._regressors.reader import inner_regressor
+from ._sampling.review import Review
+from ._sampling.sampler import GALGASampler
+from ._strategies.validation import held_out_predictions
+from ._types import Array
+
+
+class ErrorMap(NamedTuple):
+    """In the user's units, for the two inputs that are not pinned."""
+
+    axes: Array  # (2, resolution)
+    errors: Array  # (resolution, resolution), the second input down the rows
+    nodes: Array
+    edges: Array  # (edges, 2, 2); none unless the table is read linearly
+    latest: Array
+
+
+def _review(sampler: GALGASampler) -> Review:
+    sampler.estimator_  # noqa: B018 (refuses a sampler with no table)
+    return sampler._started().campaign.outcome()
+
+
+def _left_out_ratios(review: Review) -> tuple[Array, Array]:
+    """The nodes that are not corners, and their leave-one-out errors by output."""
+    table = review.table
+    tested = np.flatnonzero(~table.corners)
+    if len(tested) < 2:
+        raise ValueError("The table has too few nodes for leave-one-out errors.")
+    predicted = held_out_predictions(table, review.assessment.estimator, tested)
+    return table.X[tested], table.tolerance.ratios(predicted, table.y[tested])
+
+
+def error_map(
+    sampler: GALGASampler, truth: Callable[[Array], Any] | None, resolution: int
+) -> ErrorMap:
+    review = _review(sampler)
+    table, domain = review.table, review.table.domain
+    if table.n_dims != 2:
+        raise ValueError(
+            f"An error map needs 2 inputs that vary; got {table.n_dims}. Use plot_pairs."
+        )
+    steps = np.linspace(0, 1, resolution)
+    grid = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    if truth is None:
+        nodes, ratios = _left_out_ratios(review)
+        smoother = DelaunayLinearRegressor(metric="euclidean").fit(nodes, ratios.max(axis=1))
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            errors = smoother.predict(grid)
+    else:
+        true = np.array([truth(x) for x in domain.from_unit(grid)], dtype=float)
+        errors = table.tolerance.errors(table.predict(review.reader, grid), true)
+
+    def in_user_units(unit: Array) -> Array:
+        return domain.from_unit(unit.reshape(-1, 2))[:, domain.free].reshape(unit.shape)
+
+    regressor, edges = inner_regressor(review.reader), np.empty((0, 2, 2))
+    if isinstance(regressor, DelaunayLinearRegressor):
+        factor = np.linalg.cholesky(regressor.metric_[np.ix_(domain.free, domain.free)])
+        triangles = triangulate(table.X * domain.widths @ factor)
+        edges = table.X[np.unique(triangles[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2), axis=0)]
+    latest = sampler.pending_[:, domain.free]
+    if not len(latest):
+        latest = in_user_units(table.X[(table.rounds == table.rounds.max()) & (table.rounds > 0)])
+    axes = in_user_units(np.column_stack([steps, steps])).T
+    return ErrorMap(
+        axes, errors.reshape(resolution, -1), in_user_units(table.X), in_user_units(edges), latest
+    )
+
+
+def output_errors(sampler: GALGASampler, X: Any, y: Any) -> Array:
+    """Each output's error quantile, on a test set or else by leave-one-out."""
+    review = _review(sampler)
+    tolerance = review.table.tolerance
+    if (X is None) != (y is None):
+        raise ValueError("X and y must be given together.")
+    ratios = (
+        _left_out_ratios(review)[1]
+        if X is None
+        else tolerance.ratios(sampler.predict(X), np.asarray(y, dtype=float))
+    )
+    return np.quantile(ratios, tolerance.quantile, axis=0)
+
+
+def comparison_curves(rows: Any) -> dict[str, Array]:
+    """For each design: run counts, and the mean and standard deviation of the log error."""
+    rows = rows.to_dict("records") if hasattr(rows, "to_dict") else list(rows)
+    one_estimator = len({row.get("estimator") for row in rows}) == 1
+    errors: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        label = row["strategy"] if one_estimator else f"{row['strategy']}, {row['estimator']}"
+        errors[label][row["n_evals"]].append(np.log(max(row["error"], 1e-16)))
+    return {
+        label: np.array([(n, np.mean(logs), np.std(logs)) for n, logs in sorted(by_size.items())]).T
+        for label, by_size in errors.items()
+    }

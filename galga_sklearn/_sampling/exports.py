@@ -1,0 +1,65 @@
+"""The sampler's export methods."""
+
+import io
+import os
+from typing import IO, Any
+
+import numpy as np
+
+from .._export import files, grid
+from .._export.table import FittedTable
+from .attributes import FittedAttributes
+
+
+class Exports(FittedAttributes):
+    def to_csv(self, path: str | os.PathLike[str] | IO[str], outputs: Any = None) -> None:
+        """Write the table, with its model in comment lines. `read_table` reads it back.
+
+        `outputs` is a list of names, or a dict of coordinates such as `{"wavelength": values}`.
+        """
+        text = io.StringIO()  # so that a refusal leaves any file at `path` as it was
+        files.write_csv(self._fitted_table(), text, outputs)
+        if isinstance(path, str | os.PathLike):
+            with open(path, "w", encoding="utf-8", newline="") as stream:
+                stream.write(text.getvalue())
+        else:
+            path.write(text.getvalue())
+
+    def to_netcdf(self, path: str | os.PathLike[str], outputs: Any = None) -> None:
+        """As `to_csv`, but an xarray dataset of `X` and `y`, with the model in its attributes."""
+        files.write_netcdf(files.to_dataset(self._fitted_table(), outputs), path)
+
+    def to_grid(self, axes: Any = None, outputs: Any = None, *, max_bytes: float = 2e9) -> Any:
+        """An `xarray.DataArray` of the model on a rectilinear grid. It costs no simulator runs.
+
+        Its attributes `added_error`, `model_error` and `total_error` are error quantiles in
+        multiples of the tolerance, for multilinear interpolation in the inputs' own units.
+
+        Parameters
+        ----------
+        axes : dict of name to points or a count, optional
+            Inputs that are left out get the points that keep the total within the tolerance.
+        outputs : list or dict, optional
+            As for `to_csv`. Several coordinates reshape the outputs, the last varying fastest.
+        max_bytes : float, default=2e9
+            A larger grid is refused.
+        """
+        return grid.to_grid(self._fitted_table(), axes, outputs, max_bytes)
+
+    def _fitted_table(self) -> FittedTable:
+        reader, session = self.estimator_, self._started()
+        ledger, review = session.ledger, session.campaign.outcome()
+        fitted, whole = ledger.table(review.n_results), ledger.table()
+        later = ~np.isin(whole[0], fitted[0])
+        X, y = (np.vstack([fitted[part], whole[part][later]]) for part in (1, 2))
+        return FittedTable(
+            domain=ledger.domain,
+            tolerance=session.settings.tolerance,
+            reader=reader,
+            X=X,
+            y=y.reshape(len(y), *(ledger.output_shape or ())),
+            n_fitted=len(fitted[0]),
+            seed=review.table.seed,
+            model_errors=review.assessment.errors,
+            output_names=ledger.progress.get("output_names"),
+        )

@@ -1,0 +1,165 @@
+"""Strategies and estimators, side by side at equal cost."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.stats import qmc
+from sklearn.base import clone
+from sklearn.model_selection import check_cv
+
+from .._domain import Domain, log_columns
+from .._exceptions import ExtrapolationWarning
+from .._regressors.reader import inner_regressor
+from .._runs.outputs import Failure, read_outputs, split_rows
+from .._runs.workers import Simulator
+from .._sampling.sampler import GALGASampler
+from .._sampling.settings import is_count
+from .._tolerance import Tolerance
+from .._types import Array
+from .scoring import HullKFold
+
+
+def compare_designs(
+    func: Callable[[Array], Any],
+    bounds: Any,
+    *,
+    budgets: int | Sequence[int],
+    strategies: Sequence[Any] = ("guided", "sobol", "lhs"),
+    estimators: Sequence[Any] = ("linear",),
+    seeds: int | Sequence[int] = 3,
+    test: int | tuple[Any, Any] | None = 500,
+    cv: Any = None,
+    n_jobs: int | None = None,
+    **params: Any,
+) -> list[dict[str, Any]]:
+    """Run every strategy with every estimator and seed to the same budgets, and score them.
+
+    Parameters
+    ----------
+    func, bounds
+        As for `GALGASampler`.
+    budgets : int or sequence of int
+        The run counts at which each design is scored. It goes on past its own stop.
+    strategies, estimators : sequence
+        Names or objects, as for `GALGASampler`.
+    seeds : int or sequence of int, default=3
+        How many seeds, or which.
+    test : int, (X, y) or None, default=500
+        The test set that all designs share, or its size. With `None` each design is
+        cross-validated on its own nodes, which costs no runs but misjudges adaptive designs.
+    cv : splitter, optional
+        For `test=None`. By default `HullKFold()`.
+    n_jobs : int, optional
+        How many simulations run at once.
+    **params
+        `rtol`, `atol`, `quantile`, `log_scale`, `vectorized` or `batch_size`.
+
+    Returns
+    -------
+    list of dict
+        Rows for `pandas.DataFrame`, with `strategy`, `estimator`, `seed`, `n_evals`, `error` (the
+        quantile, in multiples of the tolerance), `estimated_error`, `scored_on`, `test_runs`, and
+        `total_runs`: the simulator runs of the whole comparison, in which no point is run twice.
+    """
+    sizes = sorted(np.atleast_1d(budgets).tolist())
+    if not sizes or not all(map(is_count, sizes)):
+        raise ValueError(f"budgets must be one or more integers of at least 1; got {budgets!r}.")
+    if not (test is None or is_count(test) or (isinstance(test, tuple | list) and len(test) == 2)):
+        raise ValueError(f"test must be a size, a pair (X, y) or None; got {test!r}.")
+    if unknown := set(params) - {
+        "rtol",
+        "atol",
+        "quantile",
+        "log_scale",
+        "vectorized",
+        "batch_size",
+    }:
+        raise ValueError(f"compare_designs does not take {sorted(unknown)}.")
+    each = itertools.product(
+        *([one] if isinstance(one, str) else one for one in (strategies, estimators)),
+        range(seeds) if isinstance(seeds, int) else seeds,
+    )
+    samplers = [
+        GALGASampler(
+            bounds=bounds, strategy=s, estimator=e, random_state=seed, max_evals=sizes[0], **params
+        )
+        for s, e, seed in each
+    ]
+    for sampler in samplers:  # refuse a bad setting before anything is paid for
+        clone(sampler).ask(1)
+
+    domain = Domain(bounds, params.get("log_scale", ()))
+    tolerance = Tolerance(
+        **{key: params[key] for key in ("rtol", "atol", "quantile") if key in params}
+    )
+    simulate = _Remembering(Simulator(func, params.get("vectorized", False), True), n_jobs)
+    test_set = _test_set(test, domain, simulate)
+    test_runs, rows = len(simulate.known), []
+    for sampler, size in itertools.product(samplers, sizes):
+        sampler.set_params(max_evals=size)
+        while len(X := sampler.ask()):
+            sampler.tell(X, simulate(X))
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            if test_set is None:
+                errors = _cross_validated(sampler, domain, tolerance, cv or HullKFold())
+            else:
+                errors = tolerance.errors(sampler.predict(test_set[0]), test_set[1])
+        rows.append({
+            "strategy": str(sampler.strategy),
+            "estimator": " ".join(str(sampler.estimator).split()),
+            "seed": sampler.random_state,
+            "n_evals": sampler.n_evals_,
+            "error": tolerance.level(errors),
+            "estimated_error": sampler.error_,
+            "scored_on": "cross-validation" if test_set is None else "test set",
+        })  # fmt: skip
+    return [row | {"test_runs": test_runs, "total_runs": len(simulate.known)} for row in rows]
+
+
+class _Remembering:
+    """Designs share corners, and often whole sequences."""
+
+    def __init__(self, simulator: Simulator, n_jobs: int | None) -> None:
+        self.simulator, self.n_jobs = simulator, n_jobs
+        self.known: dict[bytes, Any] = {}
+
+    def __call__(self, X: Array) -> list[Any]:
+        new = X[[x.tobytes() not in self.known for x in X]]
+        batches = [new] if self.simulator.vectorized and len(new) else new[:, None]
+        results = Parallel(self.n_jobs)(
+            delayed(self._run)(self.simulator, batch) for batch in batches
+        )
+        self.known.update(zip(map(np.ndarray.tobytes, new), itertools.chain(*results), strict=True))
+        return [self.known[x.tobytes()] for x in X]
+
+    @staticmethod
+    def _run(simulator: Simulator, X: Array) -> list[Any]:
+        return [Failure(y.message) if isinstance(y, Failure) else np.array(y) for y in simulator(X)]
+
+
+def _test_set(test: Any, domain: Domain, simulate: _Remembering) -> tuple[Array, Array] | None:
+    if test is None:
+        return None
+    if is_count(test):
+        X = domain.from_unit(qmc.LatinHypercube(domain.n_free, rng=2**31).random(test))
+        rows = simulate(X)
+    else:
+        X = domain.read_points(test[0])
+        rows = split_rows(test[1], len(X))
+    outcomes = read_outputs(rows, None)[0]
+    good = [row for row, outcome in enumerate(outcomes) if not isinstance(outcome, Failure)]
+    if not good:
+        raise RuntimeError(f"Every test run failed, the first with: {outcomes[0][0]}")
+    return X[good], np.array([outcomes[row] for row in good])
+
+
+def _cross_validated(sampler: GALGASampler, domain: Domain, tolerance: Tolerance, cv: Any) -> Array:
+    X, y, errors = log_columns(sampler.X_, domain.log), sampler.y_, []
+    for train, test in check_cv(cv).split(X, y):
+        model = clone(inner_regressor(sampler.estimator_)).fit(X[train], y[train])
+        errors.append(tolerance.errors(model.predict(X[test]), y[test]))
+    return np.concatenate(errors)
