@@ -42,15 +42,15 @@ def run(name, estimator, seed, batch_size=None):
 
 
 def run_random(seed, estimator, confidence):
-    params = {"estimator": estimator, "confidence": confidence, "max_evals": 1000}
+    params = {"estimator": estimator, "confidence": confidence, "max_evals": 600}
     key = f"guided/random{seed}-{estimator}-{confidence}"
     return cached(key, trace, f"random{seed}", random_problem(seed), seed, params)
 
 
 def seeds_for(name, estimator):
-    if (name, estimator) in (("canopy4", "linear"), ("wing10", "linear")):
-        return range(1)  # thousands of nodes
-    return range(10 if name in PROBLEMS else 5)
+    if estimator == "linear" and name in ("canopy4", "planck3", "borehole8", "wing10"):
+        return range(1)  # a thousand nodes or more
+    return range(10 if name in PROBLEMS else 3)
 
 
 def median_runs(runs):
@@ -96,7 +96,7 @@ def main():
     jobs = [
         (seed, ("linear", "auto")[seed // 8 % 2], confidence)
         for confidence in (None, 0.95)
-        for seed in range(arguments.random)
+        for seed in range(arguments.random if confidence else arguments.random // 2)
     ]
     runs, rows = run_all(run_random, jobs, arguments.jobs), []
     for estimator, confidence in dict.fromkeys(job[1:] for job in jobs):

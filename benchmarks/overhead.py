@@ -40,12 +40,12 @@ def planning():
     for estimator in "linear", "auto":
         sampler = GALGASampler(bounds=[(0, 1)] * 6, estimator=estimator, rtol=1e-3, random_state=0)
         start, per_run = time.perf_counter(), []
-        for size in peer_size, 2000, 10_000:
+        for size in (peer_size, 2000, 10_000)[: 3 if estimator == "linear" else 2]:
             while len(getattr(sampler, "X_", ())) < size:
                 X = sampler.ask()
                 sampler.tell(X, [rough(x) for x in X]).should_stop()
             per_run.append((time.perf_counter() - start) / sampler.n_evals_)
-        rows.append([estimator, *per_run, per_run[0] / peer])
+        rows.append([estimator, *[*per_run, ""][:3], per_run[0] / peer])
     header = [
         "seconds a run",
         "to 200 nodes",

@@ -40,9 +40,11 @@ def trace(name, strategy, seed, variant):
         problem, key = replace(problem, bounds={**problem.bounds, "sza": (55, 55)}), f"{name}-fixed"
     elif variant == "nodes moved onto near faces":
         strategy = OntoFaces()
+    # Triangulating in 6-D is slow, so only one seed goes far past the paper's 5,500 nodes.
+    budget = 5600 if (name, strategy) == ("toa6", "paper") and seed else MAX_EVALS[name]
     sampler = GALGASampler(
         problem.simulate, problem.bounds, rtol=problem.tol, strategy=strategy, estimator=estimator,
-        max_evals=MAX_EVALS[name], random_state=seed,
+        max_evals=budget, random_state=seed,
     ).fit()  # fmt: skip
 
     X, y, history = sampler.X_, sampler.y_, sampler.history_
@@ -98,6 +100,8 @@ def main():
         [name, strategy, *summary(group), (*PUBLISHED[name], "")[STRATEGIES.index(strategy)]]
         for (name, strategy), group in runs.items()
     ]
+    if "toa6" in names:
+        rows.append(["toa6", "paper, first seed", *summary(runs["toa6", "paper"][:1]), ""])
     print_table(["problem", "strategy", *header, "nodes in the paper"], rows)
     draw_curves(runs, PERCENTILES)
     if "toa2" in names:

@@ -9,14 +9,14 @@ import time
 import matplotlib.pyplot as plt
 import numpy as np
 
-from . import guided
+from . import guided, paper
 from .harness import cached, parser_for, run_all, true_errors
 from .problems import PROBLEMS
 from .report import FIGURES, print_table
 from .rivals import RIVALS
 
 MAX_RUNS = 12_000
-MAX_SECONDS = 90  # of processor time, for one setting of one peer on one problem
+MAX_SECONDS = 60  # of processor time, for one setting of one peer on one problem
 
 
 class Case:
@@ -60,6 +60,9 @@ def best_curve(name, rival):
 
 
 def run(name, rival):
+    if rival == "paper" and name in paper.SEEDS:  # these are long, and have been run already
+        trace = paper.run(name, "paper", 0)
+        return np.column_stack([trace["sizes"], trace["true"][:, 0]])
     return cached(f"peers/{name}-{rival}", best_curve, name, rival)
 
 

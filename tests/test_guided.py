@@ -37,6 +37,12 @@ def test_converged_is_true(name, estimator):
     assert true_error(sampler, problem.simulate) < 1.1
 
 
+def test_estimate_holds_where_leave_one_out_errors_cancel():
+    problem = EVERY_PROBLEM["planck3"]
+    sampler = sampler_of(problem.simulate, problem.bounds, rtol=0.15).fit()
+    assert true_error(sampler, problem.simulate) < sampler.error_
+
+
 def test_needs_a_fraction_of_sobols_runs_and_uses_the_faces():
     guided, sobol = (sampler_of(strategy=s, rtol=0.003).fit() for s in ("guided", "sobol"))
     assert guided.n_evals_ < sobol.n_evals_ / 2

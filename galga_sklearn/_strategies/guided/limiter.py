@@ -10,22 +10,28 @@ from ..._exceptions import ExtrapolationWarning
 from ..._regressors.reader import inner_regressor
 from ..._types import Array
 from ..table import Table
+from .reference import Reference
 
 
 class LinearTable:
     """A smooth reference rings beside a kink or a jump, where the linear table may be exact.
 
-    Leaving a node out leaves a larger simplex, and so a larger error, than any around that node.
-    The truth is therefore taken to be no further from the table than the worst such error among
-    a simplex's vertices.
+    Leaving a node out leaves a larger simplex, and mostly a larger error, than any around that
+    node. The truth is therefore taken to be no further from the table than the worst such error
+    among a simplex's vertices. On a saddle those errors can cancel, so no limit is set where the
+    reference predicts the nodes around every vertex clearly better than the table does.
     """
 
-    def __init__(self, table: Table, template: Any) -> None:
+    def __init__(self, table: Table, template: Any, reference: Reference) -> None:
         self.table, free, widths = table, table.domain.free, table.domain.widths
         self.regressor = inner_regressor(table.fit(template)).set_params(extrapolation="project")
         self.metric = self.regressor.metric_[np.ix_(free, free)] * np.outer(widths, widths)
-        self.left_out = self.regressor.loo_predict().reshape(table.y.shape)
-        self._misses = np.abs(self.left_out - table.y)
+        left_out = self.regressor.loo_predict().reshape(table.y.shape)
+        self.loo_errors = table.tolerance.errors(left_out, table.y)
+        self._misses = np.abs(left_out - table.y)
+        around = reference.neighbours(table.X)
+        theirs, ours = reference.loo_errors[around], self.loo_errors[around]
+        self._is_kinked = theirs.sum(axis=1) >= ours.sum(axis=1) / 3
         self._last: tuple[Array, tuple[Array, Array]] | None = None
 
     def read(self, points: Array) -> tuple[Array, Array]:
@@ -42,7 +48,8 @@ class LinearTable:
                     self._misses[weights.indices[np.minimum(first + vertex, last)]],
                     out=reach,
                 )
-            reach[np.abs(weights @ self.table.X - points).max(axis=1) > 1e-9] = np.inf  # no simplex
+            outside = np.abs(weights @ self.table.X - points).max(axis=1) > 1e-9
+            reach[outside | (weights @ self._is_kinked == 0)] = np.inf
             self._last = points, (weights @ self.table.y, reach)
         return self._last[1]
 

@@ -13,5 +13,7 @@ def loss(errors: Array) -> Array:
 
 def goal_for(errors: Array, quantile: float) -> float:
     """The error that this round aims at: the tolerance, or a step towards it."""
-    level = float(np.quantile(errors, quantile))
+    level, stricter = np.quantile(errors, [quantile, (1 + quantile) / 2])
+    # A stop needs a reserve. Until it has one, probes that already pass need no polishing.
+    level = float(max(level, min(stricter, 1.05)))
     return max(min(0.95, 0.9 * level), level / 3, 1e-9)

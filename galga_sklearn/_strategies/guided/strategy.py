@@ -23,6 +23,7 @@ from .trials import inflation, record_trials
 
 _FEWEST_TRIALS = 5
 _EXPLORED_SHARE = 0.03
+_LEAST_RESERVE = 1.03
 
 
 class Reading(NamedTuple):
@@ -82,8 +83,8 @@ class GuidedStrategy(Strategy):
         elif reading.kind == "linear" and len(_missing_corners(table)):
             doubt = "the linear table still lacks corners of the box"
         workings = Workings(outlook, reading, factor, wanted)
-        errors = errors * _margin(table, errors, factor * outlook.doubt)
-        return Assessment(errors, probes, reading.template, reason, doubt, workings=workings)
+        errors, points = _with_reserve(table, errors, probes, factor * outlook.doubt)
+        return Assessment(errors, points, reading.template, reason, doubt, workings=workings)
 
     def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
         assert table.assessment is not None
@@ -134,7 +135,7 @@ def _read(
     estimator, probes = table.estimator, outlook.points
     if not isinstance(estimator, str) and str(getattr(estimator, "metric", "")) != "learned":
         if is_linear(estimator):
-            return _linear_reading(table, estimator, probes), ""
+            return _linear_reading(table, estimator, outlook), ""
         return Reading("custom", estimator, table.predict(table.fit(estimator), probes)), ""
 
     recipe = outlook.reference.surface.recipe
@@ -143,19 +144,19 @@ def _read(
     if is_linear(estimator) or (estimator == "auto" and len(table.X) >= 8 * 2**table.n_dims):
         metric = learn_metric(table, outlook)
         table.notes["metric"] = metric.tolist()
-        rival = _linear_reading(table, linear_template(table, metric), probes)
+        rival = _linear_reading(table, linear_template(table, metric), outlook)
         assert rival.linear is not None
         scores["linear"] = typical_error(
-            table.tolerance.errors(rival.linear.left_out, table.y), volumes
+            rival.linear.loo_errors, volumes
         )
         if estimator != "auto" or scores["linear"] <= min(scores.values()):
             reading = rival
     return reading, explain_choice(scores, "typical leave-one-out") if estimator == "auto" else ""
 
 
-def _linear_reading(table: Table, template: Any, probes: Array) -> Reading:
-    linear = LinearTable(table, template)
-    return Reading("linear", template, linear.read(probes)[0], linear)
+def _linear_reading(table: Table, template: Any, outlook: Outlook) -> Reading:
+    linear = LinearTable(table, template, outlook.reference)
+    return Reading("linear", template, linear.read(outlook.points)[0], linear)
 
 
 def _missing_corners(table: Table) -> Array:
@@ -165,12 +166,14 @@ def _missing_corners(table: Table) -> Array:
     return points[~table.in_failed_region(points)]
 
 
-def _margin(table: Table, errors: Array, doubt: Array) -> float:
-    """The factor that leaves part of the share that may fail in reserve, for what was misjudged.
+def _with_reserve(table: Table, errors: Array, probes: Array, doubt: Array) -> tuple[Array, Array]:
+    """The sample without its best probes, so that it shows a larger share failing than it found.
 
-    Near a kink the error rises steeply with the quantile, so a fixed factor would not do. The
-    less sure the reference is, the more is kept.
+    That keeps a reserve for what was misjudged: the less sure the reference, the more. Near a kink
+    the error rises steeply with the quantile, so a fixed factor would not do.
     """
-    used = 0.8 - 0.2 * min(table.tolerance.level(doubt), 1)
-    level, stricter = np.quantile(errors, 1 - (1 - table.tolerance.quantile) * np.array([1, used]))
-    return float(np.clip(stricter / max(level, 1e-300), 1.03, 1e3))
+    level = table.tolerance.level
+    spared = 0.2 + 0.2 * min(level(doubt), 1)
+    kept = np.sort(np.argsort(errors)[int(spared * len(errors)) :])
+    least = _LEAST_RESERVE * level(errors) / max(level(errors[kept]), 1e-300)
+    return errors[kept] * max(least, 1), probes[kept]
