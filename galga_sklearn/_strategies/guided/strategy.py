@@ -24,6 +24,7 @@ from .trials import inflation, record_trials
 _FEWEST_TRIALS = 5
 _EXPLORED_SHARE = 0.03
 _LEAST_RESERVE = 1.03
+_SMALL_TABLE = 250
 
 
 class Reading(NamedTuple):
@@ -146,9 +147,7 @@ def _read(
         table.notes["metric"] = metric.tolist()
         rival = _linear_reading(table, linear_template(table, metric), outlook)
         assert rival.linear is not None
-        scores["linear"] = typical_error(
-            rival.linear.loo_errors, volumes
-        )
+        scores["linear"] = typical_error(rival.linear.loo_errors, volumes)
         if estimator != "auto" or scores["linear"] <= min(scores.values()):
             reading = rival
     return reading, explain_choice(scores, "typical leave-one-out") if estimator == "auto" else ""
@@ -169,11 +168,11 @@ def _missing_corners(table: Table) -> Array:
 def _with_reserve(table: Table, errors: Array, probes: Array, doubt: Array) -> tuple[Array, Array]:
     """The sample without its best probes, so that it shows a larger share failing than it found.
 
-    That keeps a reserve for what was misjudged: the less sure the reference, the more. Near a kink
-    the error rises steeply with the quantile, so a fixed factor would not do.
+    That keeps a reserve for what was misjudged: more for a small table with an unsure reference.
+    Near a kink the error rises steeply with the quantile, so a fixed factor would not do.
     """
     level = table.tolerance.level
-    spared = 0.2 + 0.2 * min(level(doubt), 1)
+    spared = 0.2 + 0.2 * min(level(doubt), 1) * min(_SMALL_TABLE / len(table.X), 1) ** 2
     kept = np.sort(np.argsort(errors)[int(spared * len(errors)) :])
     least = _LEAST_RESERVE * level(errors) / max(level(errors[kept]), 1e-300)
     return errors[kept] * max(least, 1), probes[kept]
