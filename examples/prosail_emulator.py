@@ -27,6 +27,5 @@ sampler = GALGASampler(reflectance, bounds, estimator=emulator, rtol=0.02, rando
 points = np.random.default_rng(1).uniform(*np.transpose(list(bounds.values())), size=(300, 3))
 errors = np.abs(sampler.estimator_.predict(points) / [reflectance(x) for x in points] - 1)
 print(f"{sampler.stop_reason_}: a training set of X {sampler.X_.shape} and y {sampler.y_.shape}")
-print(
-    f"On fresh runs, 95% have every band within {np.quantile(errors.max(axis=1), 0.95):.2%} (goal 2%)"
-)
+worst_band = np.quantile(errors.max(axis=1), 0.95)
+print(f"On fresh runs, 95% have every band within {worst_band:.2%} (goal 2%)")

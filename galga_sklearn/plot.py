@@ -22,6 +22,7 @@ def plot_history(sampler: GALGASampler, *, ax: Any = None, label: str | None = N
     runs, errors = ([record[key] for record in history] for key in ("n_evals", "error"))
     ax.plot(runs, np.maximum(errors, 1e-16), marker=".", label=label or "estimated")
     ax.set(xlabel="simulator runs", ylabel=f"P{100 * sampler.quantile:g} of {_ERROR}", yscale="log")
+    ax.locator_params(axis="x", integer=True)
     return _mark_goal(ax)
 
 

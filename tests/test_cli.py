@@ -215,20 +215,12 @@ def test_run_passes_values_as_text_times_out_and_resumes(galga, tmp_path):
     galga(
         "init", "--input", "a=0:1", "--input", "$(touch b)=0:1", "--max-evals", "20", "--seed", "0"
     )
-    script = 'BEGIN { if (a + b == 2) system("sleep 60"); print "done; touch c"; print 2 + a * a; print 1 + b }'
-    command = [
-        "--timeout",
-        "1",
-        "-j",
-        "2",
-        "--",
-        "awk",
-        "-v",
-        "a={a}",
-        "-v",
-        "b={$(touch b)}",
-        script,
-    ]
+    script = """BEGIN {
+        if (a + b == 2) system("sleep 60")
+        print "done; touch c"; print 2 + a * a; print 1 + b
+    }"""
+    program = ["awk", "-v", "a={a}", "-v", "b={$(touch b)}", script]
+    command = ["--timeout", "1", "-j", "2", "--", *program]
     assert "max_evals" in galga("run", *command, code=3).err
     galga("init", "--max-evals", "500")
     galga("run", *command)

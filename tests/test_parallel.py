@@ -55,12 +55,13 @@ def test_workers_do_not_wait_for_the_slowest():
     def first_waits(x):
         y = counted(x)
         if tuple(x) == counted.calls[0]:
-            assert others_done.wait(100)
+            assert others_done.wait(60)
         elif len(counted.calls) > 30:  # well into later rounds
             others_done.set()
         return y
 
-    assert_sound(sampler_of(first_waits, on_error="raise").fit(executor=ThreadPoolExecutor(3)))
+    sampler = sampler_of(first_waits, rtol=0.003, on_error="raise")  # needs far more than 30
+    assert_sound(sampler.fit(executor=ThreadPoolExecutor(3)))
 
 
 @pytest.mark.parametrize("n_workers", [0, 3])

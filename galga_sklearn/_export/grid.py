@@ -28,13 +28,7 @@ def to_grid(table: FittedTable, axes: Any, outputs: Any, max_bytes: float) -> An
     free = np.flatnonzero(domain.free).tolist()
     _check_size(table, [len(fixed.get(axis, "..")) for axis in free], max_bytes)
 
-    unit = qmc.Sobol(domain.n_free, rng=0).random(4096)
-    for axis, knots in fixed.items():  # a given axis may cover only part of the bounds
-        ends = np.tile(domain.low, (2, 1))
-        ends[:, axis] = knots[[0, -1]]
-        low, high = domain.to_unit(ends)[:, (column := free.index(axis))]
-        unit[:, column] = low + (high - low) * unit[:, column]
-    probes = domain.from_unit(unit)
+    probes = _probes(table, fixed)
     expected = _predict(table, probes)
     own = np.resize(table.model_errors if len(table.model_errors) else np.nan, len(probes))
     own_level = tolerance.level(table.model_errors)
@@ -61,18 +55,22 @@ def to_grid(table: FittedTable, axes: Any, outputs: Any, max_bytes: float) -> An
             "sample with estimator='auto' or a tighter tolerance.".format(**errors),
             stacklevel=3,
         )
-    coords = {
-        domain.names[axis]: knots for axis, knots in zip(free, points, strict=True)
-    } | output_axes
+    inputs = {domain.names[axis]: knots for axis, knots in zip(free, points, strict=True)}
     pinned = {domain.names[axis]: domain.low[axis] for axis in np.flatnonzero(~domain.free)}
-    shaped = values.reshape([len(knots) for knots in coords.values()])
-    return xarray.DataArray(
-        shaped,
-        coords | pinned,
-        list(coords),
-        name="y" if "y" not in coords | pinned else "values",
-        attrs=errors,
-    )
+    dims = inputs | output_axes
+    shaped = values.reshape([len(knots) for knots in dims.values()])
+    name = "values" if "y" in dims | pinned else "y"
+    return xarray.DataArray(shaped, dims | pinned, list(dims), name=name, attrs=errors)
+
+
+def _probes(table: FittedTable, fixed: dict[int, Array]) -> Array:
+    """Evenly spread points within the grid. A given axis may cover only part of the bounds."""
+    domain = table.domain
+    ends = np.array([domain.low, domain.high])
+    for axis, knots in fixed.items():
+        ends[:, axis] = knots[[0, -1]]
+    low, high = domain.to_unit(ends)
+    return domain.from_unit(low + (high - low) * qmc.Sobol(domain.n_free, rng=0).random(4096))
 
 
 def _given_axes(table: FittedTable, axes: Any, max_bytes: float) -> dict[int, Array]:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -108,7 +108,7 @@ def read_sheet(stream: IO[bytes], names: Sequence[str] | None) -> Sheet:
     for text in _decodings(data):
         lines = re.split(r"\r+\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a"))
         if found := _find_header(lines, names):
-            return _read_rows(lines, *found)
+            return _read_rows(lines, found.line, found.delimiter, found.names)
     first = next((line for line in lines if line.strip()), None)
     if first is None:
         raise ValueError("The file is empty.")
@@ -139,33 +139,43 @@ def _split(line: str, delimiter: str) -> list[str]:
     ]
 
 
-def _find_header(
-    lines: list[str], names: Sequence[str] | None
-) -> tuple[int, str, list[str]] | None:
+class _Header(NamedTuple):
+    """A line that may be the header. The least sorts first, and is the likeliest."""
+
+    lacks_data: bool
+    is_comment: bool
+    line: int
+    is_ragged: bool
+    delimiter: str
+    names: list[str]
+
+
+def _find_header(lines: list[str], names: Sequence[str] | None) -> _Header | None:
     """A title or comment may name the columns too, so take the line that the data fits best."""
-    wanted, options = {label(name) for name in names or ()}, []
-    for number, line in enumerate(lines[:_MAX_PREAMBLE]):
-        is_comment = line.lstrip(' "').startswith("#")
+    options: list[_Header] = []
+    for number in range(min(len(lines), _MAX_PREAMBLE)):
         for delimiter in _DELIMITERS:
             with suppress(csv.Error):
-                cells = _split(line.lstrip("# ") if is_comment else line, delimiter)
-                if wanted <= set(map(label, cells)) if names else len(cells) > 1 and not is_comment:
-                    header = [cell.removeprefix("'") for cell in cells]
-                    below = (row for row in lines[number + 1 :] if row.strip(_DELIMITERS))
-                    data = _split(next((row for row in below if row[0] != "#"), ""), delimiter)
-                    fits = sum(read_number(cell) is not None for cell in data) >= max(
-                        len(wanted), 2 * (not names)
-                    )
-                    options.append(
-                        (not fits, len(data) != len(cells), is_comment, number, delimiter, header)
-                    )
-        if any(not option[0] and not option[2] for option in options):
+                if option := _as_header(lines, number, delimiter, names):
+                    options.append(option)
+        if any(not option.lacks_data and not option.is_comment for option in options):
             break
-    return (
-        min(options, key=lambda option: (option[0], *option[2:4], option[1]))[3:]
-        if options
-        else None
-    )
+    return min(options, default=None)
+
+
+def _as_header(
+    lines: list[str], number: int, delimiter: str, names: Sequence[str] | None
+) -> _Header | None:
+    line, wanted = lines[number], {label(name) for name in names or ()}
+    is_comment = line.lstrip(' "').startswith("#")
+    cells = _split(line.lstrip("# ") if is_comment else line, delimiter)
+    if not wanted <= set(map(label, cells)) or (not wanted and (is_comment or len(cells) < 2)):
+        return None
+    below = (row for row in lines[number + 1 :] if row.strip(_DELIMITERS) and row[0] != "#")
+    data = _split(next(below, ""), delimiter)
+    lacks_data = sum(read_number(cell) is not None for cell in data) < (len(wanted) or 2)
+    header = [cell.removeprefix("'") for cell in cells]
+    return _Header(lacks_data, is_comment, number, len(data) != len(cells), delimiter, header)
 
 
 def _read_rows(lines: list[str], start: int, delimiter: str, header: list[str]) -> Sheet:

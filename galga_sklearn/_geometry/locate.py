@@ -60,7 +60,8 @@ def _pivot_to(
     keep_loops_plain()
     n_dims = len(query)
     if size == 0:
-        size, face.vertices[0], face.weights[0] = np.int64(1), nearby_node(tree, query, skip), 1.0
+        size = np.int64(1)  # type: ignore[assignment]  # a literal would compile callees twice
+        face.vertices[0], face.weights[0] = nearby_node(tree, query, skip), 1.0
         for k in range(n_dims):
             ball.centre[k] = 0.0
     flatness, closest, idle, sound = _FLATNESS, np.inf, 0, True

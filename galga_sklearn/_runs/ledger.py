@@ -137,11 +137,9 @@ class Ledger:
         return np.array(points, dtype=int), X, y
 
     def _is_known(self, point: int, y: Array | None) -> bool:
-        if y is None:
-            return self.points[point].state == FAILED or any(
-                result.y is None and self.points[point].state == DONE
-                for result in self._results_of[point]
-            )
+        if y is None:  # a point that is being retried may fail anew
+            has_failed = any(result.y is None for result in self._results_of[point])
+            return has_failed and self.points[point].state in (FAILED, DONE)
         return any(np.allclose(y, known, rtol=6e-6, atol=0) for known in self.outputs(point))
 
     def _along(self, x: Array) -> float:

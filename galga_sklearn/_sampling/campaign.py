@@ -4,7 +4,6 @@ Each round's points go into a queue, from which they are handed out in any group
 in the ledger, and random numbers follow from the seed and the round, so a run resumes exactly.
 """
 
-import re
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
@@ -12,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, Ledger
+from .._runs.ledger import DONE, FAILED, PENDING, QUEUED, Ledger
 from .._strategies.designs import fill_gaps
 from .._strategies.table import Table
 from .._types import Array
-from . import audit
+from .audit import Audits, is_worth_trying
 from .review import Review, check_proposal
 from .settings import Settings
 from .stalling import HOPELESS_FAILURES, has_stalled
@@ -36,7 +35,7 @@ class Campaign:
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self.settings, self.ledger = settings, ledger
         self._reviews: dict[int, Review] = {}
-        self._verdicts: dict[int, tuple[Array, bool]] = {}
+        self.audits = Audits(settings, ledger, self._review_at)
 
     @property
     def budget_left(self) -> int:
@@ -53,12 +52,12 @@ class Campaign:
 
     def outcome(self) -> Review:
         """The review whose model the user gets: the audited one, if an audit has passed."""
-        return self._audited() if self.audit_passed() else self.review()
+        return self.audits.review() if self.audits.passed() else self.review()
 
     def error(self) -> float:
         """The estimated error quantile, or the one that a successful audit measured."""
-        if self.audit_passed():
-            return self.settings.tolerance.level(self._audit_verdict()[0])
+        if self.audits.passed():
+            return self.settings.tolerance.level(self.audits.verdict().errors)
         return self.review().error
 
     def history(self) -> list[dict[str, Any]]:
@@ -93,7 +92,7 @@ class Campaign:
     def is_stalled(self, history: list[dict[str, Any]]) -> bool:
         """Whether progress under the present goal has ended."""
         goal = self.ledger.progress.get("goal", {})
-        if goal.get("settings") != self._goal():
+        if goal.get("settings") != self.settings.goal:
             return False
         recent = history[goal["since"] :]
         near_zero = self.ledger.progress.get("near_zero", False)
@@ -115,7 +114,7 @@ class Campaign:
             memory=deepcopy(progress.get("memory", {})),
         )
         rng = np.random.default_rng([table.seed, 1, table.iteration])
-        audit_size = self._next_audit_size()
+        audit_size = self.audits.next_size(self.budget_left)
         n = n or self.settings.batch_size
 
         def plan() -> Plan:
@@ -123,7 +122,7 @@ class Campaign:
                 design = self.settings.strategy.first_design(table, rng)
                 return Plan(table, check_proposal(design, table), None)
             errors, quantile = review.assessment.errors, table.tolerance.quantile
-            if audit_size and review.passes and audit.is_worth_trying(errors, quantile):
+            if audit_size and review.passes and is_worth_trying(errors, quantile):
                 return Plan(table, table.uniform(audit_size, rng), review, is_audit=True)
             return Plan(table, review.propose(table, n, rng), review, n or 1)
 
@@ -136,7 +135,7 @@ class Campaign:
         if number != progress["round"]:
             return
         queued = self._queue(plan.points, number)
-        size = self._in_whole_batches(max(len(queued), plan.at_least))
+        size = self.settings.in_whole_batches(max(len(queued), plan.at_least))
         if size > len(queued):
             table = replace(plan.table, pending=self._unit(ledger.having(QUEUED, PENDING)))
             rng = np.random.default_rng([table.seed, 2, number])
@@ -151,8 +150,8 @@ class Campaign:
             )
         if review is None or not len(review.assessment.errors):
             return
-        if progress.get("goal", {}).get("settings") != self._goal():
-            progress["goal"] = {"settings": self._goal(), "since": len(ledger.history)}
+        if progress.get("goal", {}).get("settings") != self.settings.goal:
+            progress["goal"] = {"settings": self.settings.goal, "since": len(ledger.history)}
         if progress.get("reviewed") != review.n_results:
             ledger.history.append(review.record())
         progress.update(
@@ -162,22 +161,7 @@ class Campaign:
             near_zero=bool(len(review.near_zero)),
         )
         if plan.is_audit:
-            progress["audit"] = {
-                "attempt": self._audits_held() + 1,
-                "goal": self._goal(),
-                "points": queued,
-                "n_results": review.n_results,
-                "notes": review.prior_notes,
-            }
-
-    def awaits_audit(self) -> bool:
-        return self._audit_is_open() or self.audit_passed()
-
-    def audit_passed(self) -> bool:
-        record = self.ledger.progress.get("audit")
-        if record is None or record["goal"] != self._goal() or self._audit_is_open():
-            return False
-        return self._audit_verdict()[1]
+            self.audits.start(review, queued)
 
     def _queue(self, unit: Array, number: int) -> list[int]:
         before = len(self.ledger.points)
@@ -186,21 +170,8 @@ class Campaign:
                 self.ledger.add_point(x, number, QUEUED)
         return list(range(before, len(self.ledger.points)))
 
-    def _in_whole_batches(self, n: int) -> int:
-        return n + -n % (self.settings.batch_size or 1)
-
     def _unit(self, points: list[int]) -> Array:
         return self.ledger.domain.to_unit(self.ledger.coordinates(points))
-
-    def _goal(self) -> dict[str, Any]:
-        """The settings under which an audit or a stall was found, and outside which it is void."""
-        estimator = self.settings.estimator
-        return {
-            **self.settings.tolerance.settings(),
-            "confidence": self.settings.confidence,
-            "strategy": type(self.settings.strategy).__name__,
-            "estimator": re.sub(r" at 0x\w+|\s", "", repr(estimator)),
-        }
 
     def _review_at(self, n_results: int, notes: dict[str, Any]) -> Review:
         if n_results not in self._reviews:
@@ -251,51 +222,5 @@ class Campaign:
 
     def _has_converged(self) -> bool:
         if self.settings.confidence is not None:
-            return self.audit_passed()
+            return self.audits.passed()
         return not self._awaited() and self.review().passes
-
-    def _audits_held(self) -> int:
-        return self.ledger.progress.get("audit", {}).get("attempt", 0)
-
-    def _audit_is_open(self) -> bool:
-        points = self.ledger.progress.get("audit", {}).get("points", ())
-        return any(self.ledger.points[point].state in (QUEUED, PENDING) for point in points)
-
-    def _next_audit_size(self) -> int:
-        """0 if no audit may start now."""
-        ledger, confidence = self.ledger, self.settings.confidence
-        if confidence is None or self.awaits_audit():
-            return 0
-        last = ledger.progress.get("audit")
-        if last and len(ledger.results) < 1.1 * (last["n_results"] + len(last["points"])):
-            return 0  # a table that failed has to improve before it is tried again
-        risk = audit.risk(confidence, self._audits_held() + 1)
-        size = audit.size(self.settings.tolerance.quantile, risk, ledger.count(DONE))
-        if ledger.count(FAILED):  # audit runs may fail too, and then count for nothing
-            size = int(size * (1.05 + 1.5 * ledger.count(FAILED) / max(ledger.count(DONE), 1)))
-        size = self._in_whole_batches(size)
-        return size if size <= self.budget_left - ledger.count(QUEUED) else 0
-
-    def _audited(self) -> Review:
-        record = self.ledger.progress["audit"]
-        return self._review_at(record["n_results"], record["notes"])
-
-    def _audit_verdict(self) -> tuple[Array, bool]:
-        """The errors of the frozen model at the last audit's points, and whether they pass."""
-        ledger, record = self.ledger, self.ledger.progress["audit"]
-        if record["attempt"] not in self._verdicts:
-            done = [point for point in record["points"] if ledger.points[point].state == DONE]
-            errors, tolerance, review = np.empty(0), self.settings.tolerance, self._audited()
-            if done:
-                true = np.array([ledger.outputs(point)[0] for point in done])
-                errors = tolerance.errors(
-                    review.table.predict(review.reader, self._unit(done)), true
-                )
-            # A point that was abandoned may have been a hard one, so it counts against the table.
-            n_dropped = sum(ledger.points[point].state == DROPPED for point in record["points"])
-            risk = audit.risk(record["goal"]["confidence"], record["attempt"])
-            passed = audit.supports(
-                np.append(errors, [np.inf] * n_dropped), tolerance.quantile, risk
-            )
-            self._verdicts[record["attempt"]] = errors, passed
-        return self._verdicts[record["attempt"]]

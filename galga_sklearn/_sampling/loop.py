@@ -115,7 +115,7 @@ class Loop:
                     self._feed(workers)
                 queued = ledger.count(QUEUED)
                 is_needed = queued <= lead and queued < campaign.budget_left
-                is_wanted = not self._running or not (winding_down or campaign.awaits_audit())
+                is_wanted = not self._running or not (winding_down or campaign.audits.awaited())
                 if planning is None and is_needed and is_wanted and self._may_start:
                     idle = workers.size - len(self._running)
                     planning = planner.submit(campaign.planner(max(idle, workers.size // 2, 1)))

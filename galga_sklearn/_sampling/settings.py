@@ -1,5 +1,6 @@
 """The sampler's parameters, checked."""
 
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -31,6 +32,19 @@ class Settings:
     confidence: float | None
     max_evals: int
     batch_size: int | None
+
+    @property
+    def goal(self) -> dict[str, Any]:
+        """The settings under which an audit or a stall was found, and outside which it is void."""
+        return {
+            **self.tolerance.settings(),
+            "confidence": self.confidence,
+            "strategy": type(self.strategy).__name__,
+            "estimator": re.sub(r" at 0x\w+|\s", "", repr(self.estimator)),
+        }
+
+    def in_whole_batches(self, n: int) -> int:
+        return n + -n % (self.batch_size or 1)
 
 
 def check_settings(params: dict[str, Any]) -> Settings:

@@ -22,6 +22,8 @@ from .._tolerance import Tolerance
 from .._types import Array
 from .scoring import HullKFold
 
+_SHARED_PARAMS = {"rtol", "atol", "quantile", "log_scale", "vectorized", "batch_size"}
+
 
 def compare_designs(
     func: Callable[[Array], Any],
@@ -70,14 +72,7 @@ def compare_designs(
         raise ValueError(f"budgets must be one or more integers of at least 1; got {budgets!r}.")
     if not (test is None or is_count(test) or (isinstance(test, tuple | list) and len(test) == 2)):
         raise ValueError(f"test must be a size, a pair (X, y) or None; got {test!r}.")
-    if unknown := set(params) - {
-        "rtol",
-        "atol",
-        "quantile",
-        "log_scale",
-        "vectorized",
-        "batch_size",
-    }:
+    if unknown := set(params) - _SHARED_PARAMS:
         raise ValueError(f"compare_designs does not take {sorted(unknown)}.")
     each = itertools.product(
         *([one] if isinstance(one, str) else one for one in (strategies, estimators)),
