@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import LinearNDInterpolator
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 from scipy.spatial import ConvexHull
 
 from benchmarks.fuzz import check_table
@@ -180,7 +180,8 @@ def test_projection_is_the_nearest_point_of_the_hull(seed, n_dims):
     X, y = rng.random((40, n_dims)), rng.random(40)
     queries, nearest = rng.normal(0.5, 2, (20, n_dims)), []
     for query in queries:  # this least-squares problem has the quadratic program's solution
-        mix = nnls(np.vstack([(X - query).T, np.ones(40)]), np.eye(n_dims + 1)[-1])[0]
+        system = np.vstack([(X - query).T, np.ones(40)])
+        mix = lsq_linear(system, np.eye(n_dims + 1)[-1], (0, np.inf), "bvls", tol=1e-14).x
         nearest.append(mix @ X / mix.sum())
     table = Table(metric="euclidean").fit(X, y)
     assert_allclose(table.weights(queries) @ X, nearest, atol=1e-9)
