@@ -42,7 +42,7 @@ def run(name, estimator, seed, batch_size=None):
 
 
 def run_random(seed, estimator, confidence):
-    params = {"estimator": estimator, "confidence": confidence, "max_evals": 600}
+    params = {"estimator": estimator, "confidence": confidence, "max_evals": 3000}
     key = f"guided/random{seed}-{estimator}-{confidence}"
     return cached(key, trace, f"random{seed}", random_problem(seed), seed, params)
 

@@ -132,7 +132,8 @@ def growth():
 
 def threads():
     case = uniform_case(4, 2000, 10**6)
-    one, two = (timed(ours, *case, n_jobs, repeats=3)[1] for n_jobs in (1, 2))
+    turns = [[timed(ours, *case, n_jobs)[1] for n_jobs in (1, 2)] for _ in range(7)]
+    one, two = np.min(turns, axis=0)
     print(f"Two threads on 4-D, 2,000 nodes, 10^6 queries: {one / two:.2f}x (target 1.7x)\n")
 
 

@@ -77,7 +77,7 @@ class Domain:
         """`X` as an (n, D) array of finite numbers. Named columns may come in any order."""
         n_inputs = len(self.names)
         if self.named:
-            X = self._by_name(X)
+            X = in_order(X, self.names)
         try:
             points = np.asarray(X, dtype=float)
         except (TypeError, ValueError) as error:
@@ -108,16 +108,6 @@ class Domain:
     def describe(self, x: Array) -> str:
         return ", ".join(f"{name}={value:.4g}" for name, value in zip(self.names, x, strict=True))
 
-    def _by_name(self, X: Any) -> Any:
-        if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
-            return [self._by_name(row).ravel() for row in X]
-        labels = list(X) if isinstance(X, Mapping) else list(getattr(X, "columns", ()))
-        if not any(isinstance(label, str) for label in labels):
-            return X
-        if sorted(map(str, labels)) != sorted(self.names):
-            raise ValueError(f"X must have the columns {self.names}; got {labels}.")
-        return np.column_stack(np.broadcast_arrays(*(np.ravel(X[name]) for name in self.names)))
-
     def _refuse(self, faults: Array, X: Array, problem: str) -> None:
         if faults.any():
             row, axis = np.argwhere(faults)[0]
@@ -127,9 +117,21 @@ class Domain:
             )
 
 
-def log_columns(X: Any, columns: Any) -> Array:
+def in_order(X: Any, names: list[str]) -> Any:
+    """`X` with its columns in the order of `names`, if they have names of their own."""
+    if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
+        return [in_order(row, names).ravel() for row in X]
+    labels = list(X) if isinstance(X, Mapping) else list(getattr(X, "columns", ()))
+    if not any(isinstance(label, str) for label in labels):
+        return X
+    if sorted(map(str, labels)) != sorted(names):
+        raise ValueError(f"X must have the columns {names}; got {labels}.")
+    return np.column_stack(np.broadcast_arrays(*(np.ravel(X[name]) for name in names)))
+
+
+def log_columns(X: Any, columns: Any, names: list[str] | None = None) -> Array:
     """A copy of `X` with the logarithm taken in the columns marked True."""
-    values = np.array(X, dtype=float)
+    values = np.array(in_order(X, names) if names else X, dtype=float)
     if np.any(values[..., columns] <= 0):
         raise ValueError(f"Columns {np.flatnonzero(columns)} are log axes, and must be positive.")
     return np.log(values, out=values, where=np.asarray(columns))

@@ -122,3 +122,17 @@ def test_a_missing_extra_is_named(smooth, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ImportError, match="'netcdf' extra"):
         smooth.to_grid()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("params", [{}, {"estimator": "gp"}, {"log_scale": ["a"]}], ids=str)
+def test_the_model_alone_reads_columns_by_name(tmp_path, params):
+    sampler = sampler_of(bounds={"a": (0.1, 1), "b": (0, 1)}, rtol=0.05, **params).fit()
+    sampler.to_csv(tmp_path / "table.csv")
+    sampler.to_netcdf(tmp_path / "table.nc")
+    for model in sampler.estimator_, *map(read_table, tmp_path.iterdir()):
+        assert_allclose(
+            model.predict(pd.DataFrame({"b": [0.2], "a": [0.9]})), sampler.predict([[0.9, 0.2]])
+        )
+        with pytest.raises(ValueError, match="must have the columns"):
+            model.predict(pd.DataFrame({"b": [0.2], "c": [0.9]}))

@@ -153,3 +153,10 @@ def test_audit_is_judged_only_when_complete():
     assert not sampler.should_stop()
     assert sampler.tell(X[0], wave(X[0])).should_stop()
     assert not sampler.set_params(rtol=0.009).should_stop()  # the audit was of another claim
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_outputs_unit_does_not_matter(unit):
+    plain, scaled = (sampler_of(lambda x, u=u: -u * wave(x), estimator="gp") for u in (1, unit))
+    assert scaled.fit().error_ == pytest.approx(plain.fit().error_, rel=0.05)

@@ -11,6 +11,8 @@ from .._types import Array
 from .sheet import read_sheet, write_sheet
 from .table import FittedTable, rebuild
 
+Contents = tuple[dict[str, Any], list[str], Array, Array]  # the model, the inputs' names, X and y
+
 
 def column_names(axes: dict[str, Array]) -> list[str]:
     if list(axes) == ["output"]:
@@ -62,12 +64,12 @@ def read_table(path: str | os.PathLike[str], *, estimator: Any = None) -> Any:
             raise ValueError(f"{path} is not an exported table: it lacks {missing}.") from None
 
 
-def _read_netcdf(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Array, Array]:
+def _read_netcdf(path: str | os.PathLike[str]) -> Contents:
     data = require("xarray", "netcdf").load_dataset(path)
-    return data.attrs, data["X"].values, data["y"].values
+    return data.attrs, data["input"].values.tolist(), data["X"].values, data["y"].values
 
 
-def _read_csv(stream: IO[bytes]) -> tuple[dict[str, Any], Array, Array]:
+def _read_csv(stream: IO[bytes]) -> Contents:
     sheet = read_sheet(stream, None)
     model = {
         row[0].lstrip("# "): [cell.replace(",", ".") for cell in row[1:] if cell]
@@ -78,4 +80,5 @@ def _read_csv(stream: IO[bytes]) -> tuple[dict[str, Any], Array, Array]:
     columns = [column for column, name in enumerate(sheet.header) if name]
     sheet.check_decimal_marks(columns)
     values = sheet.numbers(columns, allow_missing=False)[..., 0]
-    return model, values[:, :n_inputs], values[:, n_inputs:]
+    names = [sheet.header[column] for column in columns[:n_inputs]]
+    return model, names, values[:, :n_inputs], values[:, n_inputs:]

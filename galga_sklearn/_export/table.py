@@ -71,7 +71,7 @@ class FittedTable:
         return description | {"estimator": "custom"}
 
 
-def rebuild(model: Mapping[str, Any], X: Array, y: Array, estimator: Any) -> Any:
+def rebuild(model: Mapping[str, Any], names: list[str], X: Array, y: Array, estimator: Any) -> Any:
     """The reader that `FittedTable.model` describes, or `estimator` on the same table."""
 
     def array(key: str) -> Array:
@@ -101,9 +101,8 @@ def rebuild(model: Mapping[str, Any], X: Array, y: Array, estimator: Any) -> Any
             if is_rbf
             else GPRegressor(kernel=kind, warp=array("warp"), **shared)
         )
-    domain = Domain(
-        np.column_stack([array("low"), array("high")]), np.flatnonzero(array("log_scale"))
-    )
+    bounds = dict(zip(names, np.column_stack([array("low"), array("high")]), strict=True))
+    domain = Domain(bounds, np.flatnonzero(array("log_scale")))
     y = y.reshape(len(y), -1)[:n_fitted]
     return fit_reader(
         estimator, domain, X[:n_fitted], y[:, 0] if array("scalar")[0] else y, int(array("seed")[0])

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
+from .._domain import in_order
 from .._types import Array
 
 _ROWS_AT_ONCE = 2**16
@@ -32,6 +33,7 @@ def check_table(regressor: Any, X: ArrayLike, y: ArrayLike) -> tuple[Array, Arra
     check_consistent_length(inputs, outputs)
     check_finite(inputs, "X")
     check_finite(outputs, "y")
+    vars(regressor).pop("_input_names", None)
     return inputs, outputs
 
 
@@ -47,6 +49,8 @@ def check_queries(regressor: Any, X: ArrayLike) -> Array:
         check_is_fitted(regressor)
         if isinstance(X, list | tuple) and not X:
             return np.empty((0, regressor.n_features_in_))
+        if names := getattr(regressor, "_input_names", None):
+            X = in_order(X, names)
         X = validate_data(regressor, X, reset=False, ensure_all_finite=False, ensure_min_samples=0)
     queries = np.asarray(X)
     if queries.dtype == object:

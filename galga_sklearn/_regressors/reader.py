@@ -11,6 +11,8 @@ from sklearn.utils import get_tags
 
 from .._domain import Domain, log_columns
 from .._types import Array
+from .delaunay import DelaunayLinearRegressor
+from .smooth import GPRegressor, RBFRegressor
 
 
 def fit_reader(template: Any, domain: Domain, X: Array, y: Array, seed: int) -> Any:
@@ -35,9 +37,13 @@ def fit_reader(template: Any, domain: Domain, X: Array, y: Array, seed: int) -> 
             regressor.fit(inputs, y)
         except ValueError:
             regressor = MultiOutputRegressor(regressor).fit(inputs, y)
+    names = domain.names if domain.named else None
     if not domain.log.any():
+        if isinstance(regressor, DelaunayLinearRegressor | GPRegressor | RBFRegressor):
+            regressor._input_names = names  # unlike feature_names_in_, plain arrays stay welcome
         return regressor
-    logarithm = FunctionTransformer(log_columns, kw_args={"columns": domain.log}).fit(X)
+    arguments = {"columns": domain.log, "names": names}
+    logarithm = FunctionTransformer(log_columns, kw_args=arguments).fit(X)
     return Pipeline([("log_scale", logarithm), ("regressor", regressor)])
 
 

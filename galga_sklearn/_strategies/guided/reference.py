@@ -56,8 +56,10 @@ class Outlook:
     def doubt(self) -> Array:
         """The reference's root mean square error, in multiples of the tolerance."""
         reference = self.reference
-        squares = sum(reference.roughness[column] ** 2 for column in self.neighbours.T)
-        shift = self.spreads[:, None] * np.sqrt(squares / self.neighbours.shape[1])
+        unit = 2.0 ** np.frexp(np.abs(reference.roughness).max(axis=0))[1]  # or squares overflow
+        squared = (reference.roughness / unit) ** 2
+        mean = sum(squared[column] for column in self.neighbours.T) / self.neighbours.shape[1]
+        shift = self.spreads[:, None] * np.sqrt(mean) * unit
         own = reference.surface.from_levels(self.levels + shift) - self.values
         # The dissent is a whole error, where `own` is one standard deviation of about two.
         return reference.tolerance.errors(
