@@ -49,5 +49,4 @@ def draw_curves(runs, percentiles):
                 curve = zip(sizes, np.interp(sizes, trace["sizes"], errors), strict=True)
                 rows += [{"strategy": strategy, "n_evals": n, "error": e} for n, e in curve]
         plot_comparison(rows, ax=ax).set_title(f"{names[row]}: {titles[column]}")
-        ax.xaxis.set_minor_formatter("")
     figure.savefig(FIGURES / "paper-curves.png", dpi=80)

@@ -16,7 +16,7 @@ from .report import FIGURES, print_table
 from .rivals import RIVALS
 
 MAX_RUNS = 12_000
-MAX_SECONDS = 60  # of processor time, for one setting of one peer on one problem
+MAX_SECONDS = 150  # of processor time, for one setting of one peer on one problem
 
 
 class Case:

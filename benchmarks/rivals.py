@@ -38,8 +38,8 @@ def own_strategy(strategy, case):
         yield sampler.n_evals_, linear(sampler.X_, sampler.y_)
 
 
-def regular_grid(case):
-    """Multilinear, adding points to whichever axis lowers the true error most for its cost."""
+def regular_grid(moves, case):
+    """Multilinear, refining all axes alike, or the one that does most for its cost."""
 
     def build(counts):
         axes = [np.linspace(0, 1, count) for count in counts]
@@ -50,9 +50,11 @@ def regular_grid(case):
         return np.log(np.mean(case.errors(predict))) + np.log(size) / case.n_dims
 
     counts = np.full(case.n_dims, 2)
+    steps = np.eye(case.n_dims, dtype=int) if moves == "best axis" else [1]
     while True:
         options = [
-            counts + step * np.maximum(counts // 8, 1) for step in np.eye(case.n_dims, dtype=int)
+            counts + step * np.maximum(counts // (8 if moves == "best axis" else 30), 1)
+            for step in steps
         ]
         grids = [build(option) for option in options]
         yield from sorted(grids, key=lambda grid: grid[0])
@@ -122,7 +124,7 @@ RIVALS = {
     "paper": [partial(own_strategy, "paper")],
     "Sobol, linear": [partial(own_strategy, "sobol")],
     "LHS, linear": [partial(own_strategy, "lhs")],
-    "regular grid": [regular_grid],
+    "regular grid": [partial(regular_grid, moves) for moves in ("best axis", "all axes")],
     "python-adaptive": [partial(learner_nd, loss) for loss in ("default", "curvature")],
     "Tasmanian": [
         partial(tasmanian, order, criterion, log)

@@ -34,8 +34,6 @@ def cross_validation():
             budgets=[100, 200, 400, 800], seeds=2, test=test,
         )  # fmt: skip
         plot_comparison(rows, ax=ax).set_title(f"ring2, P95 by {rows[0]['scored_on']}")
-        ax.xaxis.set_minor_formatter("")
-        ax.set_xticks([100, 200, 400, 800], ["100", "200", "400", "800"])
         tables.append(pd.DataFrame(rows).groupby(["n_evals", "strategy"]).error.mean())
     figure.savefig(FIGURES / "cross-validation.png", dpi=90)
     rows = [[*key, *errors] for key, errors in pd.concat(tables, axis=1).iterrows()]

@@ -131,6 +131,9 @@ def plot_comparison(rows: Any, *, ax: Any = None) -> Any:
             linewidth=0,
         )
     ax.set(xlabel="simulator runs", ylabel=_ERROR, xscale="log", yscale="log")
+    ticker = require("matplotlib.ticker", "plot")
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set(major_formatter="{x:g}", minor_formatter="")
     return _mark_goal(ax)
 
 

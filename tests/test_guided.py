@@ -13,6 +13,8 @@ from sklearn.preprocessing import PolynomialFeatures
 from benchmarks.problems import EVERY_PROBLEM
 from galga_sklearn import DelaunayLinearRegressor, Strategy
 from galga_sklearn._sampling import audit
+from galga_sklearn._strategies.guided import linear
+from galga_sklearn._strategies.guided.draft import Draft, Probes
 
 from .simulators import Counted, sampler_of, spectrum, true_error, wave
 
@@ -160,3 +162,24 @@ def test_audit_is_judged_only_when_complete():
 def test_the_outputs_unit_does_not_matter(unit):
     plain, scaled = (sampler_of(lambda x, u=u: -u * wave(x), estimator="gp") for u in (1, unit))
     assert scaled.fit().error_ == pytest.approx(plain.fit().error_, rel=0.05)
+
+
+def test_planning_ahead_saves_runs(monkeypatch):
+    def bowl(x):
+        return np.exp(x[0] * x[1] + x[0] ** 2)
+
+    ahead = sampler_of(bowl, rtol=0.002).fit()
+    monkeypatch.setattr(linear, "_SURE", 0)
+    assert true_error(ahead, bowl) <= 1
+    assert ahead.n_evals_ < 0.95 * sampler_of(bowl, rtol=0.002).fit().n_evals_
+
+
+def test_an_edited_draft_equals_a_fresh_one(rng):
+    X, points = rng.random((40, 3)), rng.random((500, 3))
+    y = (X**2).sum(axis=1, keepdims=True)
+    probes = Probes(points, np.zeros((500, 1)), np.ones((500, 1)), np.zeros(500))
+    draft = Draft(X[:30], y[:30], np.eye(3), probes)
+    for x, value in zip(X[30:], y[30:], strict=True):
+        draft.remove(0)
+        draft.insert(x, value)
+    np.testing.assert_allclose(draft.misfit, Draft(X[10:], y[10:], np.eye(3), probes).misfit)

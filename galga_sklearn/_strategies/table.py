@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.stats import qmc
 
 from .._domain import Domain
 from .._exceptions import ExtrapolationWarning
@@ -111,6 +112,13 @@ class Table:
             to_failures[:, 0] > 0.3 * to_successes[:, 0]
         )
         return is_clear | is_lone
+
+    def spread_evenly(self, n: int, rng: np.random.Generator) -> Array:
+        """Those of `n` Sobol points that lie outside the failed region."""
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # not a power of 2
+            points = qmc.Sobol(self.n_dims, rng=rng).random(n)
+        usable = ~self.in_failed_region(points)
+        return points[usable] if usable.any() else self.X
 
     def uniform(self, n: int, rng: np.random.Generator) -> Array:
         """Up to `n` independent points, uniform over the part of the cube that does not fail."""

@@ -59,12 +59,30 @@ class Draft:
         rows = self._touched_by(node)
         self.X, self.y = np.vstack([self.X, x]), np.vstack([self.y, y])
         self.nodes = np.vstack([self.nodes, node])
+        self.probes.doubt[rows] *= _relief(self._relocate(rows), len(self.X) - 1)
+
+    def has_room_for(self, x: Array) -> bool:
+        return bool(np.abs(self.X - x).max(axis=1).min() > 1e-9)
+
+    def neighbours(self, node: int) -> Array:
+        """Where the nodes are that share a probe's simplex with `node`; itself, if none does."""
+        around = self.found.vertices[(self.found.vertices == node).any(axis=1)]
+        return self.X[around[around != node] if np.any(around != node) else [node]]
+
+    def remove(self, node: int) -> None:
+        vertices = self.found.vertices
+        rows = np.flatnonzero((vertices == node).any(axis=1))
+        self.X, self.y, self.nodes = (np.delete(a, node, 0) for a in (self.X, self.y, self.nodes))
+        vertices -= vertices > node
+        self._relocate(rows)
+
+    def _relocate(self, rows: Array) -> Located:
         found = _locate(self.nodes, self.spots[rows])
         for field, update in zip(self.found, found, strict=True):
             field[rows] = update
         self.misfit[rows] = self._misfit(found, self.y, rows)
-        self.probes.doubt[rows] *= _relief(found, len(self.X) - 1)
         self._circumballs()[rows] = _balls_through(self.nodes[found.vertices], found.gaps)
+        return found
 
     def _place(self, X: Array) -> Array:
         return (X - 0.5) @ self.factor

@@ -1,8 +1,5 @@
 """Nodes and a metric for the linear table."""
 
-import heapq
-from collections.abc import Callable
-
 import numpy as np
 
 from ..._smooth.curvature import curvature_metric
@@ -11,10 +8,14 @@ from ..table import Table
 from .draft import Draft, Probes
 from .limiter import LinearTable
 from .loss import goal_for, loss
+from .placing import ValueAt, add_nodes, move_nodes
 from .reference import Outlook
 
 _OUTPUTS_PLANNED_FOR = 6
-_CANDIDATES_PER_NODE = 20
+_MOST_DIMS_AHEAD = 4  # above this, moving nodes costs much time and saves no runs
+_MOST_NODES_AHEAD, _MOST_GROWTH = 1000, 6  # in stages, so that the metric can improve
+_PROBES_PER_NODE = 80
+_SURE = 0.6  # a doubt, in multiples of the tolerance, that is small enough to plan ahead on
 
 
 def _critical_outputs(ratios: Array) -> Array:
@@ -53,77 +54,59 @@ def plan_linear(
     n: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Up to `n` nodes for the linear table."""
-    predicted, reach = linear.read(outlook.points)
+    """Up to `n` nodes for the linear table, or many more if the reference can be relied on."""
+    tolerance, (predicted, reach) = table.tolerance, linear.read(outlook.points)
     values = outlook.values.clip(predicted - reach, predicted + reach)
-    outputs = _critical_outputs(table.tolerance.ratios(predicted, values))
+    outputs = _critical_outputs(tolerance.ratios(predicted, values))
+
+    predict = outlook.reference.surface.predict
 
     def value_at(X: Array) -> Array:
-        return linear.rein_in(X, outlook.reference.surface.predict(X))[:, outputs]
+        return linear.rein_in(X, predict(X))[:, outputs]
 
-    allowed = table.tolerance.allowed(values)
-    doubt = np.minimum(doubt, (reach / allowed).max(axis=1))
-    probes = Probes(outlook.points, values[:, outputs], allowed[:, outputs], doubt)
-    draft = Draft(table.X, table.y[:, outputs], linear.metric, probes)
-    for x, y in zip(table.pending, value_at(table.pending), strict=True):
-        draft.insert(x, y)
-    return _place_nodes(table, draft, value_at, n, rng)
+    def draft_on(probes: Probes) -> Draft:
+        draft = Draft(table.X, table.y[:, outputs], linear.metric, probes)
+        for x, y in zip(table.pending, value_at(table.pending), strict=True):
+            draft.insert(x, y)
+        return draft
+
+    allowed = tolerance.allowed(values)
+    limited = np.minimum(doubt, (reach / allowed).max(axis=1))
+    draft = draft_on(Probes(outlook.points, values[:, outputs], allowed[:, outputs], limited))
+    size = _size_ahead(table, draft, doubt)
+    if size <= len(draft.X) + n:
+        return add_nodes(table, draft, value_at, n, rng)
+
+    # Nodes that are moved about would fit themselves to a small set of probes.
+    points = table.spread_evenly(max(_PROBES_PER_NODE * size, 4096), rng)
+    parts = map(predict, np.array_split(points, 1 + len(points) // 2048))
+    values, allowed = np.hstack([[y[:, outputs], tolerance.allowed(y)[:, outputs]] for y in parts])
+    draft = draft_on(Probes(points, values, allowed, np.zeros(len(points))))
+    return _plan_ahead(table, draft, lambda X: predict(X)[:, outputs], size, rng)
 
 
-def _place_nodes(
-    table: Table, draft: Draft, value_at: Callable[[Array], Array], n: int, rng: np.random.Generator
+def _size_ahead(table: Table, draft: Draft, doubt: Array) -> int:
+    """How large a table may be planned in one go, or 0 if it has to grow a step at a time."""
+    level = table.tolerance.level
+    if table.n_dims > _MOST_DIMS_AHEAD or level(doubt) > _SURE or level(draft.misfit) < 1.2:
+        return 0
+    growth = min(1.3 * level(draft.misfit) ** (table.n_dims / 2), _MOST_GROWTH)
+    return min(int(growth * len(draft.X)), _MOST_NODES_AHEAD, table.max_evals - len(table.failed))
+
+
+def _plan_ahead(
+    table: Table, draft: Draft, value_at: ValueAt, size: int, rng: np.random.Generator
 ) -> Array:
-    """Insert into the draft, one at a time, the candidate that lowers the loss most."""
-    goal, start = goal_for(draft.errors, table.tolerance.quantile), len(draft.X)
-    while (left := n - (len(draft.X) - start)) > 0:
-        # Candidates follow the simplices, so they are drawn again as the draft changes.
-        size = min(left, max(2, n // 4))
-        candidates = _candidates(draft, goal, _CANDIDATES_PER_NODE * (size + 1), rng)
-        candidates = candidates[table.is_safe(candidates)]
-        values = value_at(candidates)
-        queue = [
-            (-draft.gain(x, y, goal), i, len(draft.X))
-            for i, (x, y) in enumerate(zip(candidates, values, strict=True))
-        ]
-        heapq.heapify(queue)
-        before = len(draft.X)
-        while queue and len(draft.X) < before + size:
-            cost, i, judged_at = heapq.heappop(queue)
-            if judged_at < len(draft.X):  # a gain seldom rises, so only the best is judged again
-                heapq.heappush(
-                    queue, (-draft.gain(candidates[i], values[i], goal), i, len(draft.X))
-                )
-            elif cost < 0 and np.abs(draft.X - candidates[i]).max(axis=1).min() > 1e-9:
-                draft.insert(candidates[i], values[i])
-        if len(draft.X) == before:
-            break
-    return draft.X[start:]
+    """Nearly all the nodes that the goal needs, arranged together before any is run.
 
-
-def _candidates(draft: Draft, goal: float, n: int, rng: np.random.Generator) -> Array:
-    """Failing probes, points on their simplices' edges, and both moved onto the box's faces."""
-    need = loss(draft.errors / goal) + 1e-12
-    rows = rng.choice(len(need), n, p=need / need.sum())
-    points, vertices, weights = (
-        draft.probes.points[rows],
-        draft.found.vertices[rows],
-        draft.found.weights[rows],
-    )
-
-    # A probe's error is a sum over its simplex's edges, in proportion to these shares.
-    corners = draft.nodes[vertices]
-    lengths = ((corners[:, :, None] - corners[:, None]) ** 2).sum(axis=3)
-    shares = (lengths * weights[:, :, None] * weights[:, None]).reshape(n, -1)
-    first, second = np.divmod((shares * rng.random(shares.shape)).argmax(axis=1), vertices.shape[1])
-    along = 0.5 + 0.1 * rng.normal(size=(n, 1)).clip(-3, 3)
-    ends = draft.X[vertices[np.arange(n), first]], draft.X[vertices[np.arange(n), second]]
-    on_edges = ends[0] + along * (ends[1] - ends[0])
-    points = np.where(rng.random((n, 1)) < 0.5, on_edges, points)
-
-    # A coordinate may move to a wall that its simplex touches.
-    walls = points.round()
-    touches = (draft.X[vertices] == walls[:, None]).any(axis=1)
-    moves = touches & (rng.random(points.shape) < 1.3 * rng.random((n, 1)))
-    to_corner = moves.all(axis=1)  # which is a node already, so stop at an edge
-    moves[to_corner, np.abs(points[to_corner] - 0.5).argmin(axis=1)] = False
-    return np.unique(np.where(moves, walls, points), axis=0)
+    Nodes that are run as they are found cannot make way for later ones.
+    """
+    first = len(draft.X)
+    for aim in 1.3, 1.0:
+        while len(draft.X) < size and table.tolerance.level(draft.errors) > aim:
+            step = min(1 + len(draft.X) // 25, size - len(draft.X))
+            if not len(add_nodes(table, draft, value_at, step, rng)):
+                break
+        for _ in range(2):
+            move_nodes(table, draft, value_at, first, rng)
+    return draft.X[first:]

@@ -1,6 +1,5 @@
 """The guided strategy's rounds."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -123,10 +122,7 @@ def _probes(table: Table, rng: np.random.Generator) -> Array:
     """Evenly spread points at which the error is estimated. They cost no runs."""
     size = max(4096, 8 * len(table.X), 100 / (1 - table.tolerance.quantile + 1e-9))
     size = min(size, 40_000, max(2048, 2e7 / table.y.shape[1]))  # for the sake of memory
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # not a power of 2
-        points = qmc.Sobol(table.n_dims, rng=rng).random(int(size))
-    usable = ~table.in_failed_region(points)
-    return points[usable] if usable.any() else table.X
+    return table.spread_evenly(int(size), rng)
 
 
 def _read(
