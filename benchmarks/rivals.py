@@ -91,7 +91,8 @@ def tasmanian(order, criterion, log, case):
 
     forward, back = (np.log, np.exp) if log else (np.asarray, np.asarray)
     n_outputs = case.simulate_all(np.full((1, case.n_dims), 0.5)).shape[1]
-    grid = Tasmanian.makeLocalPolynomialGrid(case.n_dims, n_outputs, 1, order, "localp")
+    levels = [14] * case.n_dims  # with no limit, refinement on ring2 never returns
+    grid = Tasmanian.makeLocalPolynomialGrid(case.n_dims, n_outputs, 1, order, "localp", levels)
     grid.setDomainTransform(np.tile([0.0, 1.0], (case.n_dims, 1)))
     threshold = 0.5
     while threshold > 1e-8:
