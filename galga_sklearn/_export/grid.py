@@ -17,6 +17,7 @@ from .table import FittedTable
 
 _LEAST_ROOM = 0.3  # the share of the tolerance that the grid may take, however much the model has
 _AIM = 0.97
+_SMALL_BYTES = 2e6
 _LINES = 32
 _ROWS_AT_ONCE = 2**14
 
@@ -40,7 +41,11 @@ def to_grid(table: FittedTable, axes: Any, outputs: Any, max_bytes: float) -> An
         values = _fill(table, points)
         read = RegularGridInterpolator(points, values, bounds_error=False, fill_value=None)
         added = tolerance.errors(read(probes[:, free]), expected)
-        if tolerance.level(added + counted) <= _AIM:
+        # While the grid is small, it goes on to fit into whatever room the model really leaves.
+        could_fit = own_level < _AIM and values.nbytes < min(_SMALL_BYTES, max_bytes / 8)
+        if tolerance.level(added + counted) <= _AIM and not (
+            could_fit and tolerance.level(added + own) > 1
+        ):
             break
 
     errors = {
@@ -52,7 +57,7 @@ def to_grid(table: FittedTable, axes: Any, outputs: Any, max_bytes: float) -> An
         warnings.warn(
             "The grid adds an error of {added_error:.2g} times the tolerance to the model's own "
             "{model_error:.2g}, so it may be out by {total_error:.2g}. To leave room for the grid, "
-            "sample with estimator='auto' or a tighter tolerance.".format(**errors),
+            "sample to a tighter tolerance, or with a smooth estimator.".format(**errors),
             stacklevel=3,
         )
     inputs = {domain.names[axis]: knots for axis, knots in zip(free, points, strict=True)}
