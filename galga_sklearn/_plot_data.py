@@ -22,6 +22,7 @@ class ErrorMap(NamedTuple):
 
     axes: Array  # (2, resolution)
     errors: Array  # (resolution, resolution), the second input down the rows
+    kind: str  # how the errors were found
     nodes: Array
     edges: Array  # (edges, 2, 2); none unless the table is read linearly
     latest: Array
@@ -42,6 +43,12 @@ def _left_out_ratios(review: Review) -> tuple[Array, Array]:
     return table.X[tested], table.tolerance.ratios(predicted, table.y[tested])
 
 
+def _ratios_against(review: Review, stand_in: Callable[[Array], Array], points: Array) -> Array:
+    """Where a strategy has a stand-in, leave-one-out would far overstate the error."""
+    table = review.table
+    return table.tolerance.ratios(table.predict(review.reader, points), stand_in(points))
+
+
 def error_map(
     sampler: GALGASampler, truth: Callable[[Array], Any] | None, resolution: int
 ) -> ErrorMap:
@@ -53,7 +60,11 @@ def error_map(
         )
     steps = np.linspace(0, 1, resolution)
     grid = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    if truth is None:
+    kind, stand_in = "true", review.assessment.stand_in
+    if truth is None and stand_in is not None:
+        kind, errors = "estimated", _ratios_against(review, stand_in, grid).max(axis=1)
+    elif truth is None:
+        kind = "leave-one-out"
         nodes, ratios = _left_out_ratios(review)
         smoother = DelaunayLinearRegressor(metric="euclidean").fit(nodes, ratios.max(axis=1))
         with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
@@ -74,23 +85,24 @@ def error_map(
     if not len(latest):
         latest = in_user_units(table.X[(table.rounds == table.rounds.max()) & (table.rounds > 0)])
     axes = in_user_units(np.column_stack([steps, steps])).T
-    return ErrorMap(
-        axes, errors.reshape(resolution, -1), in_user_units(table.X), in_user_units(edges), latest
-    )
+    errors = errors.reshape(resolution, -1)
+    return ErrorMap(axes, errors, kind, in_user_units(table.X), in_user_units(edges), latest)
 
 
-def output_errors(sampler: GALGASampler, X: Any, y: Any) -> Array:
-    """Each output's error quantile, on a test set or else by leave-one-out."""
+def output_errors(sampler: GALGASampler, X: Any, y: Any) -> tuple[Array, str]:
+    """Each output's error quantile, and how it was found."""
     review = _review(sampler)
-    tolerance = review.table.tolerance
+    tolerance, stand_in = review.table.tolerance, review.assessment.stand_in
     if (X is None) != (y is None):
         raise ValueError("X and y must be given together.")
-    ratios = (
-        _left_out_ratios(review)[1]
-        if X is None
-        else tolerance.ratios(sampler.predict(X), np.asarray(y, dtype=float))
-    )
-    return np.quantile(ratios, tolerance.quantile, axis=0)
+    if X is not None:
+        kind, ratios = "test set", tolerance.ratios(sampler.predict(X), np.asarray(y, dtype=float))
+    elif stand_in is not None:
+        probes = review.table.spread_evenly(2048, np.random.default_rng(0))
+        kind, ratios = "estimated", _ratios_against(review, stand_in, probes)
+    else:
+        kind, ratios = "leave-one-out", _left_out_ratios(review)[1]
+    return np.quantile(ratios, tolerance.quantile, axis=0), kind
 
 
 def comparison_curves(rows: Any) -> dict[str, Array]:

@@ -35,15 +35,15 @@ def plot_error_map(
 ) -> Any:
     """The error over two inputs, with the nodes, their triangulation and the latest batch.
 
-    The colours are leave-one-out errors, interpolated. With `truth`, a simulator, they are true
-    errors, at the cost of `resolution ** 2` runs. The latest batch is the pending one, if any.
+    The colours are the guided strategy's estimate or, under other strategies and for smooth models,
+    leave-one-out errors. With `truth`, a simulator, they are true errors, at the cost of
+    `resolution ** 2` runs. The latest batch is the pending one, if any.
     """
     shown, ax = _plot_data.error_map(sampler, truth, resolution), ax or _subplots()
     scale = require("matplotlib.colors", "plot").LogNorm(0.1, 10)
     errors = np.maximum(shown.errors, 1e-3)
     colours = ax.pcolormesh(*shown.axes, errors, norm=scale, cmap="RdYlBu_r", shading="gouraud")
-    kind = "leave-one-out" if truth is None else "true"
-    ax.figure.colorbar(colours, ax=ax, label=f"{kind} {_ERROR}", extend="both")
+    ax.figure.colorbar(colours, ax=ax, label=f"{shown.kind} {_ERROR}", extend="both")
     lines = require("matplotlib.collections", "plot").LineCollection
     ax.add_collection(lines(shown.edges, colors="black", linewidths=0.4, alpha=0.5))
     ax.scatter(*shown.nodes.T, s=8, color="black", label="nodes", clip_on=False)
@@ -97,18 +97,17 @@ def plot_pairs(sampler: GALGASampler, *, ax: Any = None) -> Any:
 def plot_output_errors(
     sampler: GALGASampler, X: Any = None, y: Any = None, *, outputs: Any = None, ax: Any = None
 ) -> Any:
-    """Each output's error quantile on a test set `X`, `y`, or else by leave-one-out.
+    """Each output's error quantile on a test set `X`, `y`, or else as in `plot_error_map`.
 
     `outputs` is a list of names, or one coordinate such as `{"wavelength": values}`.
     """
-    errors = _plot_data.output_errors(sampler, X, y)
+    errors, label = _plot_data.output_errors(sampler, X, y)
     axes = sampler._fitted_table().output_axes(outputs)
     name, positions = (
         next(iter(axes.items())) if len(axes) == 1 else ("output", np.arange(len(errors)))
     )
     ax, named = ax or _subplots(), positions.dtype.kind in "OUS"
     style = {"marker": "o", "linestyle": "none"} if named else {"marker": "."}
-    label = "leave-one-out" if X is None else "test set"
     ax.plot([_text(p) for p in positions] if named else positions, errors, label=label, **style)
     ax.set(xlabel=_text(name), ylabel=f"P{100 * sampler.quantile:g} of {_ERROR}")
     _mark_goal(ax).set_ylim(bottom=0)

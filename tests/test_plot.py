@@ -61,6 +61,26 @@ def test_output_errors(sampler):
     assert len(plot.plot_output_errors(sampler, outputs=["x", "y", "z"]).lines[0].get_xydata()) == 3
 
 
+def test_estimates_on_a_guided_table_are_near_the_truth(rng):
+    sampler, X = sampler_of(spectrum).fit(), rng.random((2000, 2))
+    estimated, true = (
+        plot.plot_output_errors(sampler, *test_set).lines[0].get_ydata()
+        for test_set in [(), (X, [spectrum(x) for x in X])]
+    )
+    assert_allclose(estimated, true, rtol=0.2)
+    estimated, true = (
+        plot.plot_error_map(sampler, truth=truth, resolution=20).collections[0].get_array()
+        for truth in (None, spectrum)
+    )
+    assert np.abs(estimated - true).mean() < 0.1
+
+
+def test_other_strategies_show_leave_one_out_errors():
+    sampler = sampler_of(spectrum, strategy="sobol", rtol=0.05).fit()
+    assert plot.plot_error_map(sampler).figure.axes[1].get_ylabel().startswith("leave-one-out")
+    assert plot.plot_output_errors(sampler).lines[0].get_ydata().max() <= sampler.error_
+
+
 def test_comparison():
     rows = [{"strategy": "sobol", "estimator": "gp", "n_evals": 10, "error": e} for e in (1, 4)]
     assert_allclose(plot.plot_comparison(rows).lines[0].get_xydata(), [[10, 2]])

@@ -1,6 +1,7 @@
 """What a strategy is shown, and what it concludes."""
 
 import warnings
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,6 +27,7 @@ class Assessment:
     reason: str = ""  # why that regressor, if there was a choice
     doubt: str = ""  # why a pass should not be believed yet
     uncovered: Array | None = None  # points of the domain that lie outside the table's hull
+    stand_in: Callable[[Array], Array] | None = None  # a better guess than the estimator's, if any
     workings: Any = None  # what the strategy wants back when it proposes
 
 

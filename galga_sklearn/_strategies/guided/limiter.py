@@ -32,6 +32,7 @@ class LinearTable:
         around = reference.neighbours(table.X)
         theirs, ours = reference.loo_errors[around], self.loo_errors[around]
         self._is_kinked = theirs.sum(axis=1) >= ours.sum(axis=1) / 3
+        self._reference = reference
         self._last: tuple[Array, tuple[Array, Array]] | None = None
 
     def read(self, points: Array) -> tuple[Array, Array]:
@@ -56,3 +57,7 @@ class LinearTable:
     def rein_in(self, points: Array, values: Array) -> Array:
         predicted, reach = self.read(points)
         return values.clip(predicted - reach, predicted + reach)
+
+    def expected(self, points: Array) -> Array:
+        """The best guess at the truth: the reference, within the limit."""
+        return self.rein_in(points, self._reference.surface.predict(points))

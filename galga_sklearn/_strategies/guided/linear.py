@@ -59,10 +59,8 @@ def plan_linear(
     values = outlook.values.clip(predicted - reach, predicted + reach)
     outputs = _critical_outputs(tolerance.ratios(predicted, values))
 
-    predict = outlook.reference.surface.predict
-
     def value_at(X: Array) -> Array:
-        return linear.rein_in(X, predict(X))[:, outputs]
+        return linear.expected(X)[:, outputs]
 
     def draft_on(probes: Probes) -> Draft:
         draft = Draft(table.X, table.y[:, outputs], linear.metric, probes)
@@ -77,6 +75,7 @@ def plan_linear(
     if size <= len(draft.X) + n:
         return add_nodes(table, draft, value_at, n, rng)
 
+    predict = outlook.reference.surface.predict
     # Nodes that are moved about would fit themselves to a small set of probes.
     points = table.spread_evenly(max(_PROBES_PER_NODE * size, 4096), rng)
     parts = map(predict, np.array_split(points, 1 + len(points) // 2048))

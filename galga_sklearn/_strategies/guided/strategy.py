@@ -84,7 +84,11 @@ class GuidedStrategy(Strategy):
             doubt = "the linear table still lacks corners of the box"
         workings = Workings(outlook, reading, factor, wanted)
         errors, points = _with_reserve(table, errors, probes, factor * outlook.doubt)
-        return Assessment(errors, points, reading.template, reason, doubt, workings=workings)
+        stand_in = reading.linear.expected if reading.linear else reference.surface.predict
+        return Assessment(
+            errors, points, reading.template, reason, doubt,
+            stand_in=None if reading.kind == "smooth" else stand_in, workings=workings,
+        )  # fmt: skip
 
     def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
         assert table.assessment is not None
