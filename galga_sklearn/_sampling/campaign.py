@@ -37,6 +37,9 @@ class Campaign:
         self._reviews: dict[int, Review] = {}
         self.audits = Audits(settings, ledger, self._review_at)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_reviews": {}}  # they are large, and follow from the ledger
+
     @property
     def budget_left(self) -> int:
         return self.settings.max_evals - len(self.ledger.results) - self.ledger.count(PENDING)
