@@ -52,7 +52,10 @@ def check_table(seed):
         np.add.at(mix, members, 1 if rng.random() < 0.5 else rng.random(len(members)))
     inner = mixes / mixes.sum(axis=1, keepdims=True) @ X
     shaken = inner + rng.normal(size=inner.shape) * 10.0 ** rng.integers(-14, 2, (len(inner), 1))
-    queries = np.vstack([inner, shaken])
+    n_solved, queries = 2 * len(inner), np.vstack([inner, shaken])
+    if seed % 2:  # a crowd, among which simplices are shared
+        noise = rng.normal(size=(300, X.shape[1])) * 10.0 ** rng.integers(-9, 0, (300, 1))
+        queries = np.vstack([queries, rng.choice(queries, 300) + noise])
 
     with warnings.catch_warnings(action="ignore"):
         table = DelaunayLinearRegressor(metric="euclidean").fit(X, np.zeros(len(X)))
@@ -69,6 +72,8 @@ def check_table(seed):
         gap = np.linalg.norm(query - point)
         # At the nearest point of the hull, no node lies towards the query.
         assert ((X - point) @ (query - point)).max() < 1e-9 * size * (size + gap), "not nearest"
+        if len(confirmed) == n_solved:
+            continue
         offsets = (X - point) / size
         costs = (offsets**2).sum(axis=1)
         target = np.append(np.zeros(X.shape[1]), 1)

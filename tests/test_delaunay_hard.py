@@ -250,3 +250,15 @@ def test_non_finite_values_name_their_row(bad):
 def test_fuzz_against_linprog():
     confirmed = [answer for seed in [*range(42), 191, 489] for answer in check_table(seed)]
     assert np.mean(confirmed) > 0.9
+
+
+@given(seeds, st.integers(1, 5), st.sampled_from(["scattered", "grid", "flat"]))
+def test_a_crowd_gets_the_answers_that_small_batches_get(seed, n_dims, kind):
+    rng = np.random.default_rng(seed)
+    X = grid(*[[0, 0.3, 1]] * n_dims) if kind == "grid" else rng.random((30, n_dims))
+    if kind == "flat":
+        X = np.column_stack([X, X.sum(axis=1)])
+    table = Table().fit(X, rng.random(len(X)))
+    queries = rng.uniform(-0.2, 1.2, (3000, X.shape[1]))
+    in_pieces = np.concatenate([table.predict(part) for part in np.split(queries, 30)])
+    assert_allclose(table.predict(queries), in_pieces, atol=1e-9)

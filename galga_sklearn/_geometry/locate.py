@@ -15,6 +15,7 @@ import numpy as np
 from .._types import Array
 from .face import Face, add_vertex, drop_vertex, new_face, project, refactor
 from .jit import keep_loops_plain, kernel, routine, step
+from .share import Waiting, new_waiting, record, share_face, take_turn
 from .tree import Ball, Tree, clearance, first_contact, nearby_node, new_ball, rebase
 
 _ARRIVED = 1e-15  # a distance that is only rounding
@@ -22,6 +23,7 @@ _FLATNESS = 2e-14  # a node this near a face's plane is in it
 _MAX_FLATNESS = 1e-9
 _LONG_MOVE = 1e3  # a centre this far out, in edge lengths, is too coarse to break ties
 _WARM_REACH = 3.0  # how far, in its own widths, a walk may start from the last simplex
+_MOST_CREDIT = 20_000  # how much work sharing may waste before it is tried only now and then
 _PLANES_KEPT = 16  # planes that support the hull, to dismiss outside queries without a walk
 
 
@@ -139,13 +141,17 @@ def _beyond_planes(planes: Array, query: Array, margin: float) -> float:
 
 @routine
 def _locate_all(
-    tree: Tree, face: Face, ball: Ball, planes: Array, nearest: Array, queries: Array,
-    skips: Array, give_up: float, max_pivots: int, vertices: Array, weights: Array, gaps: Array,
+    tree: Tree, face: Face, ball: Ball, waiting: Waiting, planes: Array, nearest: Array,
+    queries: Array, skips: Array, give_up: float, max_pivots: int, vertices: Array, weights: Array,
+    gaps: Array,
 ) -> None:  # fmt: skip
     keep_loops_plain()
     n_dims = queries.shape[1]
     size, n_planes = np.int64(0), np.int64(0)  # not literals, for which numba compiles again
+    credit = _MOST_CREDIT // 10
     for row in range(len(queries)):
+        if not take_turn(waiting, row):
+            continue
         query = queries[row]
         skip = skips[row] if len(skips) else -1
         gaps[row] = _beyond_planes(planes[:n_planes], query, give_up)
@@ -154,7 +160,8 @@ def _locate_all(
 
         # Queries come in spatial order, so the last simplex is often the answer or next to it.
         least = _least_weight(tree, face, size, query) if size and skip < 0 else -np.inf
-        if least < 0 or size <= n_dims:
+        walks = least < 0 or size <= n_dims
+        if walks:
             if least < -_WARM_REACH or not recentre(tree, face, ball, size):
                 size = np.int64(0)
             size, gap, sound = _pivot_to(tree, face, ball, size, query, skip, max_pivots)
@@ -181,21 +188,28 @@ def _locate_all(
             least = _least_weight(tree, face, size, query)
 
         # In a sliver, fresh weights can be far from convex. The walk's own are then the safe ones.
-        chosen = face.trial if least >= 0 else face.weights
-        for i in range(n_dims + 1):
-            vertices[row, i] = face.vertices[i if i < size else 0]
-            weights[row, i] = chosen[i] if i < size else 0.0
+        record(face, size, face.trial if least >= 0 else face.weights, vertices[row], weights[row])
+
+        is_facet = size == n_dims and gaps[row] > 1e-9
+        if walks and len(waiting.unanswered) and least > 1e-6 and (size > n_dims or is_facet):
+            credit = min(credit + 2, _MOST_CREDIT)
+            if credit > 0:
+                if is_facet:  # the residual may be that of `nearest`
+                    project(tree.points, face, size, queries[row])
+                credit += share_face(
+                    tree.points, face, size, waiting, queries, vertices, weights, gaps
+                )
 
 
 @kernel
 def locate(
-    tree: Tree, queries: Array, skips: Array, give_up: float, max_pivots: int
+    tree: Tree, queries: Array, skips: Array, give_up: float, max_pivots: int, share: bool
 ) -> tuple[Array, Array, Array]:
     """Return each query's vertices (n, D + 1), weights (n, D + 1) and distance from the hull.
 
     `skips` is empty, or names for each query a node to leave out. A query further than `give_up`
     from the hull may get zero weights and only a lower bound on its distance. The distance is NaN
-    where the walk failed.
+    where the walk failed. `share` suits many queries in spatial order, and no `skips`.
     """
     keep_loops_plain()
     n_queries, n_dims = queries.shape
@@ -203,8 +217,9 @@ def locate(
     vertices = np.zeros((n_queries, n_dims + 1), np.int64)
     weights, gaps = np.zeros((n_queries, n_dims + 1)), np.zeros(n_queries)
     planes, nearest = np.zeros((_PLANES_KEPT, n_dims + 1)), np.zeros(n_dims)
+    waiting = new_waiting(queries[: n_queries * share])
     _locate_all(
-        tree, face, ball, planes, nearest, queries, skips, give_up, max_pivots,
+        tree, face, ball, waiting, planes, nearest, queries, skips, give_up, max_pivots,
         vertices, weights, gaps,
     )  # fmt: skip
     return vertices, weights, gaps

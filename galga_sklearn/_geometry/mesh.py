@@ -17,7 +17,8 @@ from .tree import Tree, build_tree
 _MERGE_RADIUS = 1e-12  # as a share of each input's range
 _THINNEST_AXIS = 1e-6  # as a share of the longest, under the metric
 _SORTED_AT_ONCE = 2**20
-_LOCATED_AT_ONCE = 2**13
+_LOCATED_AT_ONCE = 2**15
+_FEWEST_SHARING = 256
 _MAX_PIVOTS = 20_000
 _NO_SKIPS = np.zeros(0, np.int64)
 
@@ -33,10 +34,14 @@ class Located(NamedTuple):
 
 
 def locate_in(
-    tree: Tree, placed: Array, give_up: float = np.inf, skips: Array | None = None
+    tree: Tree,
+    placed: Array,
+    give_up: float = np.inf,
+    skips: Array | None = None,
+    share: bool = False,
 ) -> Located:
     skips = _NO_SKIPS if skips is None else skips
-    found = Located(*locate(tree, placed, skips, give_up, _MAX_PIVOTS))
+    found = Located(*locate(tree, placed, skips, give_up, _MAX_PIVOTS, share))
     if np.isnan(found.gaps.sum()):
         raise RuntimeError(
             "The search for a query's simplex reached its pivot limit: the table is too nearly "
@@ -93,7 +98,8 @@ class Mesh:
 
     def locate(self, placed: Array, give_up: float = np.inf, skips: Array | None = None) -> Located:
         """Locate placed points. Those further out than `give_up` may be given no weights."""
-        return locate_in(self.tree, placed, give_up, skips)
+        share = skips is None and len(placed) >= _FEWEST_SHARING
+        return locate_in(self.tree, placed, give_up, skips, share)
 
     def sweep(
         self, X: Array, task: Callable[[Array], Result], n_jobs: int | None

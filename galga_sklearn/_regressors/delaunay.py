@@ -205,14 +205,17 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         limit = _FAR if project else mesh.tolerance(queries)
 
         def first_outside(rows: Array) -> int:
-            group = queries[rows]
+            # `take` is much the quicker, but would copy all of an array in any other order.
+            group = queries.take(rows, axis=0) if queries.flags.c_contiguous else queries[rows]
             left_out = None if skips is None else skips[rows]
             found = mesh.locate(mesh.place(group), np.inf if project else limit, left_out)
             outside = found.gaps > limit
             if not project:
                 found.weights[outside] = np.nan
-            elif found.gaps.any():  # a metric can make a long way along one input seem short
-                outside |= (np.abs(group - mesh.origin) > (0.5 + _FAR) * mesh.span).any(axis=1)
+            elif len(out := found.gaps.nonzero()[0]):
+                # A metric can make a long way along one input seem short.
+                far = np.abs(group[out] - mesh.origin) > (0.5 + _FAR) * mesh.span
+                outside[out] |= far.any(axis=1)
             use(rows, found)
             return int(rows[outside].min()) if outside.any() else len(queries)
 
