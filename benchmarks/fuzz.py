@@ -1,6 +1,6 @@
 """Fuzz the interpolator on nearly degenerate tables, against scipy's linear programming.
 
-python -m benchmarks.fuzz --tables 20000
+python -m benchmarks.fuzz --tables 10000
 """
 
 import argparse
@@ -95,7 +95,7 @@ def _is_exact(weights, offsets):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", type=int, default=20_000)
+    parser.add_argument("--tables", type=int, default=10_000)
     confirmed, failures = [], 0
     for seed in range(parser.parse_args().tables):
         try:

@@ -1,6 +1,6 @@
 """The guided strategy at its own stop: how many runs, and whether "converged" is true.
 
-python -m benchmarks.guided                  # about half an hour on two cores
+python -m benchmarks.guided                  # about 40 minutes on two cores
 python -m benchmarks.guided --problems toa2 toa4 --random 0
 """
 

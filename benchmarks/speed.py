@@ -1,6 +1,6 @@
 """Time DelaunayLinearRegressor beside scipy's LinearNDInterpolator, and check that they agree.
 
-python -m benchmarks.speed            # about six minutes, nearly all of it scipy's
+python -m benchmarks.speed            # about five minutes, half of it scipy's
 python -m benchmarks.speed --quick    # without the rows that need the 6-D Qhull build
 """
 
@@ -61,7 +61,7 @@ def versus_scipy(case, n_jobs, target, repeats):
     answer, seconds = timed(ours, X, y, queries, n_jobs, repeats=repeats)
     np.testing.assert_allclose(answer, expected, rtol=0, atol=1e-9)
     projecting = timed(ours, X, y, queries, n_jobs, "project", repeats=repeats)[1]
-    label = "{}-D, {:,} nodes, {:,} queries, {:,} outputs".format(*case)
+    label = "{}-D, {:,} nodes, {:,} queries, {:,} output(s)".format(*case)
     ratios = f"{total / seconds:.1f}x", f"{total / projecting:.1f}x"
     return [label, n_jobs, total, seconds, *ratios, f"{target}x"], build, total
 

@@ -1,6 +1,6 @@
 """Cross-validation against the truth, thinning a dense table, and gridding a model.
 
-python -m benchmarks.workflows     # about five minutes
+python -m benchmarks.workflows     # about two minutes
 """
 
 import warnings

@@ -21,10 +21,9 @@ def place(X: Array, origin: Array, matrix: Array) -> Array:
 
 
 @kernel
-def curve_order(X: Array, low: Array, span: Array) -> Array:
-    """The rows of `X` along a Z-order curve through a box, by a counting sort."""
+def curve_keys(X: Array, low: Array, span: Array, key_bits: int) -> Array:
+    """Each row's position along a Z-order curve through a box."""
     n_rows, n_dims = X.shape
-    key_bits = int(np.log2(n_rows + 1)) + 1
     n_dims = min(n_dims, key_bits)
     axis_bits = (key_bits + n_dims - 1) // n_dims
     spread = np.zeros(1 << axis_bits, np.int64)
@@ -32,13 +31,21 @@ def curve_order(X: Array, low: Array, span: Array) -> Array:
         for bit in range(axis_bits):
             spread[cell] |= (cell >> bit & 1) << (bit * n_dims)
 
-    keys, starts = np.zeros(n_rows, np.int32), np.zeros((1 << key_bits) + 1, np.int32)
+    keys = np.zeros(n_rows, np.int32)
     for row in range(n_rows):
         key = 0
         for k in range(n_dims):
             position = min(max((X[row, k] - low[k]) / span[k], 0.0), 1.0)
             key |= spread[int(position * (len(spread) - 0.5))] << k
         keys[row] = key >> (axis_bits * n_dims - key_bits)
+    return keys
+
+
+@kernel
+def counting_order(keys: Array, key_bits: int) -> Array:
+    """As a stable argsort, in linear time."""
+    n_rows, starts = len(keys), np.zeros((1 << key_bits) + 1, np.int32)
+    for row in range(n_rows):
         starts[keys[row] + 1] += 1
     for key in range(1, len(starts)):
         starts[key] += starts[key - 1]

@@ -1,16 +1,18 @@
 """A table's nodes, made ready for the pivoting kernel."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._types import Array
-from .batch import curve_order, place
+from .batch import counting_order, curve_keys, place
 from .locate import locate
 from .tree import Tree, build_tree
 
@@ -109,16 +111,17 @@ class Mesh:
             yield task(np.arange(len(X)))
             return
         n_threads = effective_n_jobs(n_jobs)
-        for start in range(0, len(X), _SORTED_AT_ONCE):
-            chunk = np.ascontiguousarray(X[start : start + _SORTED_AT_ONCE], dtype=float)
-            rows = curve_order(chunk, self.low, self.span)
-            rows += start
-            n_groups = -(-len(rows) // _LOCATED_AT_ONCE)
-            if n_threads == 1:
-                yield from map(task, np.array_split(rows, n_groups))
-            else:
-                groups = np.array_split(rows, min(max(n_groups, 8 * n_threads), len(rows)))
-                yield from Parallel(n_threads, require="sharedmem")(map(delayed(task), groups))
+        with ThreadPoolExecutor(n_threads) as pool:  # which starts no thread until it is used
+            each: Any = pool.map if n_threads > 1 else map
+            for start in range(0, len(X), _SORTED_AT_ONCE):
+                chunk = np.ascontiguousarray(X[start : start + _SORTED_AT_ONCE], dtype=float)
+                bits = len(chunk).bit_length()
+                keys_of = partial(curve_keys, low=self.low, span=self.span, key_bits=bits)
+                keys = np.concatenate([*each(keys_of, np.array_split(chunk, n_threads))])
+                rows = counting_order(keys, bits)
+                rows += start
+                turns = max(-(-len(rows) // (_LOCATED_AT_ONCE * n_threads)), 8 * (n_threads > 1))
+                yield from each(task, np.array_split(rows, min(turns * n_threads, len(rows))))
 
 
 def _normalise(factor: Array, span: Array, varies: Array) -> Array:
