@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from galga_sklearn import GALGASampler, read_table
 from galga_sklearn._cli.main import main
-from galga_sklearn._export.numbers import read_number
-from galga_sklearn._export.sheet import read_sheet, write_sheet
+from galga_sklearn._csv.numbers import read_number
+from galga_sklearn._csv.sheet import read_sheet, write_sheet
 
 from .simulators import wave
 

@@ -7,7 +7,7 @@ LAYERS = [
     {"__init__", "__main__", "_cli", "plot", "_plot_data", "_selection", "gest"},
     {"_sampling"},
     {"_runs", "_export"},
-    {"_strategies"},
+    {"_strategies", "_csv"},
     {"_regressors", "_smooth", "_domain", "_tolerance"},
     {"_geometry"},
     {"_exceptions", "_optional", "_types"},

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import plot as plots
+from .._csv.sheet import write_sheet
 from .._export.files import column_names, write_netcdf
-from .._export.sheet import write_sheet
 from .._optional import require
 from .._sampling.sampler import GALGASampler
 from .config import check_names, read_settings

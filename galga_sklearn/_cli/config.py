@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from .._export.sheet import label
+from .._csv.sheet import label
 
 KEYS = (
     "bounds", "log_scale", "outputs", "strategy", "estimator", "rtol", "atol", "quantile",

@@ -10,7 +10,7 @@ from contextlib import suppress
 from tempfile import TemporaryFile
 from typing import IO
 
-from .._export.numbers import read_number
+from .._csv.numbers import read_number
 from .._types import Array
 
 _TAIL_BYTES = 2**24

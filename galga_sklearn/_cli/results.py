@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._csv.sheet import Sheet, read_sheet
 from .._domain import Domain
-from .._export.sheet import Sheet, read_sheet
 from .._runs.ledger import DONE, FAILED, PENDING, UNASKED, Ledger
 from .._types import Array
 

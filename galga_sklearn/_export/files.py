@@ -6,9 +6,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._csv.sheet import read_sheet, write_sheet
 from .._optional import require
 from .._types import Array
-from .sheet import read_sheet, write_sheet
 from .table import FittedTable, rebuild
 
 Contents = tuple[dict[str, Any], list[str], Array, Array]  # the model, the inputs' names, X and y

@@ -1,0 +1,1 @@
+"""CSV, written plainly and read as people really save it."""
