@@ -11,7 +11,9 @@ import numpy as np
 
 from .. import plot as plots
 from .._csv.sheet import write_sheet
-from .._export.files import column_names, write_netcdf
+from .._export.draft import draft_of
+from .._export.files import column_names
+from .._export.netcdf import write_netcdf
 from .._optional import require
 from .._sampling.sampler import GALGASampler
 from .config import check_names, read_settings
@@ -104,6 +106,9 @@ def export(arguments: Namespace) -> None:
 
 def plot(arguments: Namespace) -> None:
     require("matplotlib", "plot").use("Agg")
+    kind = Path(arguments.target).suffix[1:]
+    if not kind and not arguments.target.startswith("/dev/"):
+        arguments.target += ".png"
     sampler = _load(arguments)
     _check_target(arguments)
     draw: dict[str, Any] = {
@@ -112,7 +117,9 @@ def plot(arguments: Namespace) -> None:
         "pairs": plots.plot_pairs,
         "outputs": plots.plot_output_errors,
     }
-    np.ravel(draw[arguments.kind](sampler))[0].figure.savefig(arguments.target, dpi=120)
+    figure = np.ravel(draw[arguments.kind](sampler))[0].figure
+    with draft_of(arguments.target) as draft:
+        figure.savefig(draft, format=kind or "png", dpi=120)
 
 
 def run(arguments: Namespace) -> int:

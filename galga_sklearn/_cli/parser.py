@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from .config import keyword
+
 OVERVIEW = """\
 Build a look-up table of any simulator. All state is in one run file.
 
@@ -58,8 +60,15 @@ def build_parser() -> argparse.ArgumentParser:
     add("--input", action="append", metavar="NAME=LOW:HIGH", help="NAME=VALUE pins an input")
     add("--log", dest="log_scale", action="extend", nargs="+", metavar="NAME", help="log axes")
     add("--outputs", nargs="+", metavar="NAME", help="default: the other columns of the first tell")
-    add("--strategy", choices=["guided", "paper", "sobol", "lhs"], help="default: guided")
-    add("--estimator", choices=["linear", "gp", "rbf", "auto"], help="default: linear")
+    add(
+        "--strategy",
+        type=keyword,
+        choices=["guided", "paper", "sobol", "lhs"],
+        help="default: guided",
+    )
+    add(
+        "--estimator", type=keyword, choices=["linear", "gp", "rbf", "auto"], help="default: linear"
+    )
     add("--rtol", type=float, help="relative tolerance; default: 0.01")
     add("--atol", type=float, nargs="+", help="absolute tolerance, one or one per output")
     add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")
@@ -103,7 +112,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("plot", "draw the run", "galga plot run.db errors.png --kind map")
     add("target", help="an image file, such as .png or .pdf")
-    add("--kind", choices=["history", "map", "pairs", "outputs"], default="history")
+    add("--kind", type=keyword, choices=["history", "map", "pairs", "outputs"], default="history")
 
     add = command(
         "run",

@@ -1,7 +1,7 @@
 """Points and results from a CSV file."""
 
 import sys
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def open_sheet(path: str, domain: Domain) -> Sheet:
 
 def read_queries(sheet: Sheet, domain: Domain) -> Array:
     columns = sheet.columns(domain.names)
-    sheet.check_decimal_marks(columns)
+    sheet = sheet.with_notation_of(columns)
     return _checked(sheet, sheet.numbers(columns, allow_missing=False)[..., 0], domain.read_points)
 
 
@@ -30,18 +30,20 @@ def read_results(sheet: Sheet, ledger: Ledger) -> tuple[Array, Array, list[str]]
     """The points, their outputs and the outputs' names."""
     domain, inputs = ledger.domain, sheet.columns(ledger.domain.names)
     names = ledger.progress.get("output_names") or [
-        name for column, name in enumerate(sheet.header) if name and column not in inputs
+        name
+        for column, name in enumerate(sheet.header)
+        if name and column not in inputs and not sheet.holds_notes(column)
     ]
     if not names or not sheet.rows:
-        raise ValueError(f"The file has no {'rows' if names else 'output columns'}.")
+        raise ValueError(f"The file has no {'rows' if names else 'output columns of numbers'}.")
     outputs = sheet.columns(names)
-    sheet.check_decimal_marks(inputs + outputs)
+    sheet = sheet.with_notation_of(inputs + outputs)
     X = _undo_rounding(sheet, sheet.numbers(inputs, allow_missing=False), ledger)
     X = _checked(sheet, X, lambda rows: domain.admit(domain.read_points(rows)))
     return X, sheet.numbers(outputs, allow_missing=True)[..., 0], names
 
 
-def _checked(sheet: Sheet, X: Array, check: Any) -> Array:
+def _checked(sheet: Sheet, X: Array, check: Callable[[Array], Array]) -> Array:
     """`check(X)`, with any complaint about a row put in terms of its line."""
     try:
         return check(X)

@@ -6,7 +6,6 @@ _NUMBER = re.compile(r"([+-]?)(\d*)(?:[.,](\d*))?(?:[ed]([+-]?\d+)|(?<=\d)([+-]\
 _MISSING = re.compile(
     r"|[+-]?(nan|inf|infinity|∞)|-?nan\(\w*\)|n/?a|n\.a\.|null|none|-|\*+|#[\w/]+[!?]?"
 )
-_LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def _tidy(cell: str) -> str:
@@ -15,10 +14,6 @@ def _tidy(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(_tidy(cell)))
-
-
-def could_be_thousands(cell: str) -> bool:
-    return bool(_LIKE_THOUSANDS.fullmatch(_tidy(cell)))
 
 
 def read_number(cell: str) -> tuple[float, int, int] | None:

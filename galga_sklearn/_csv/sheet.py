@@ -1,45 +1,37 @@
-"""CSV, written plainly and read as people really save it."""
+"""A table of numbers under a header, to and from CSV."""
 
-import codecs
 import csv
 import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import IO, Any, NamedTuple
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import IO
 
 import numpy as np
 
 from .._types import Array
-from .numbers import could_be_thousands, is_missing, read_number
+from .header import Header, are_units, as_names, find_header
+from .notation import count_numbers, plain, thousands_separator
+from .numbers import is_missing, read_number
+from .text import decodings, label, read_record, split_cells, split_lines
 
 MAX_BYTES = 2**30
-_MAX_PREAMBLE = 200
-_DELIMITERS = ",;\t| "
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gbk")
 
 
 def write_sheet(
-    stream: IO[str], names: Sequence[str], values: Array, preamble: Iterable[Sequence[Any]] = ()
+    stream: IO[str], names: Sequence[str], values: Array, preamble: Iterable[Sequence[object]] = ()
 ) -> None:
     """Write numbers in full. A name that a spreadsheet would run as a formula gets a leading '."""
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerows(preamble)
-    writer.writerow("'" + name if re.match(r"\s*[=+\-@'#]", name) else name for name in names)
+    stream.write(",".join(map(_header_cell, names)) + "\n")
     writer.writerows(row.tolist() for row in values)
 
 
-def label(name: str) -> str:
-    """A column name without the differences that do not matter."""
-    plain = unicodedata.normalize("NFKC", name).strip().lstrip("'#").replace("_", " ")
-    return " ".join(plain.split()).casefold()
+def _header_cell(name: str) -> str:
+    """The csv module would leave a # bare, where pandas takes it for the start of a comment."""
+    cell = "'" + name if re.match(r"\s*([=+\-@'#]|$)", name) else name
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[,"#\r\n]', cell) else cell
 
 
 @dataclass
@@ -50,6 +42,7 @@ class Sheet:
     rows: list[tuple[int, list[str]]]
     preamble: list[list[str]]
     delimiter: str
+    thousands: str = ""
 
     def columns(self, names: Sequence[str]) -> list[int]:
         """Where each name is. An exact match is preferred, so `T` and `t` can be told apart."""
@@ -74,27 +67,24 @@ class Sheet:
                     raise ValueError(f"Line {line} has {len(cells)} of {len(self.header)} values.")
                 cells = [""] * len(self.header)
             for position, column in enumerate(columns):
-                number = read_number(cells[column])
+                number = read_number(plain(cells[column], self.thousands))
                 if number is None or not (allow_missing or np.isfinite(number[0])):
                     raise ValueError(
                         f"Line {line}: {cells[column][:40]!r} in column {self.header[column]!r} is "
-                        "not a number. Use no units and no thousands separators."
+                        "not a number. Give it in plain digits, with no unit."
                     )
                 result[row, position] = number
         return result
 
-    def check_decimal_marks(self, columns: list[int]) -> None:
-        """Refuse a file in which a comma might separate thousands."""
+    def with_notation_of(self, columns: list[int]) -> "Sheet":
+        """The sheet, to be read with the thousands separator that these columns show."""
         cells = [(line, row[i]) for line, row in self.rows for i in columns if i < len(row)]
-        commas = [(line, cell) for line, cell in cells if "," in cell]
-        doubtful = [pair for pair in commas if could_be_thousands(pair[1])]
-        has_points = any("." in cell and not is_missing(cell) for _, cell in cells)
-        if commas and (has_points or (len(doubtful) == len(commas) and self.delimiter != ";")):
-            line, cell = (doubtful or commas)[0]
-            raise ValueError(
-                f"Line {line}: in {cell!r} the comma could be a decimal mark or separate "
-                "thousands. Use one decimal mark throughout, and no thousands separators."
-            )
+        return replace(self, thousands=thousands_separator(cells, self.delimiter))
+
+    def holds_notes(self, column: int) -> bool:
+        """Whether a column has words, and not one digit."""
+        cells = [row[column] for _, row in self.rows if column < len(row)]
+        return not all(map(is_missing, cells)) and not re.search(r"\d", "".join(cells))
 
 
 def read_sheet(stream: IO[bytes], names: Sequence[str] | None) -> Sheet:
@@ -105,94 +95,52 @@ def read_sheet(stream: IO[bytes], names: Sequence[str] | None) -> Sheet:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ValueError("The file is a workbook or an archive. Save it as CSV.")
     lines: list[str] = []
-    for text in _decodings(data):
-        lines = re.split(r"\r+\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a"))
-        if found := _find_header(lines, names):
-            return _read_rows(lines, found.line, found.delimiter, found.names)
+    for text in decodings(data):
+        lines = split_lines(text)
+        if header := find_header(lines, names):
+            return _read_rows(lines, header)
     first = next((line for line in lines if line.strip()), None)
     if first is None:
         raise ValueError("The file is empty.")
     raise ValueError(f"No line is a header with the columns {names}. The first is {first[:80]!r}.")
 
 
-def _decodings(data: bytes) -> Iterator[str]:
-    """Numbers read the same in every code page, so the right one is that which finds the names."""
-    marked = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)]
-    if not marked and b"\0" in data[:200]:
-        marked = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for encoding in marked[:1] or ["utf-8", *_CODE_PAGES]:
+def _read_rows(lines: list[str], header: Header) -> Sheet:
+    names, delimiter = header.names, header.delimiter
+    sheet, units = Sheet(names, [], [], delimiter), None
+    end, is_under_header = 0, True
+    while (start := end) < len(lines):
         try:
-            yield data.decode(encoding)
-        except UnicodeDecodeError as error:
-            if marked:
-                raise ValueError(f"The file is not text, or is cut short: {error}.") from None
-        else:
-            if encoding == "utf-8":
-                return
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line.replace("\t", " ").strip() if delimiter == " " else line
-    return [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
-
-
-class _Header(NamedTuple):
-    """A line that may be the header. The least sorts first, and is the likeliest."""
-
-    lacks_data: bool
-    is_comment: bool
-    line: int
-    is_ragged: bool
-    delimiter: str
-    names: list[str]
-
-
-def _find_header(lines: list[str], names: Sequence[str] | None) -> _Header | None:
-    """A title or comment may name the columns too, so take the line that the data fits best."""
-    options: list[_Header] = []
-    for number in range(min(len(lines), _MAX_PREAMBLE)):
-        for delimiter in _DELIMITERS:
-            with suppress(csv.Error):
-                if option := _as_header(lines, number, delimiter, names):
-                    options.append(option)
-        if any(not option.lacks_data and not option.is_comment for option in options):
-            break
-    return min(options, default=None)
-
-
-def _as_header(
-    lines: list[str], number: int, delimiter: str, names: Sequence[str] | None
-) -> _Header | None:
-    line, wanted = lines[number], {label(name) for name in names or ()}
-    is_comment = line.lstrip(' "').startswith("#")
-    cells = _split(line.lstrip("# ") if is_comment else line, delimiter)
-    if not wanted <= set(map(label, cells)) or (not wanted and (is_comment or len(cells) < 2)):
-        return None
-    below = (row for row in lines[number + 1 :] if row.strip(_DELIMITERS) and row[0] != "#")
-    data = _split(next(below, ""), delimiter)
-    lacks_data = sum(read_number(cell) is not None for cell in data) < (len(wanted) or 2)
-    header = [cell.removeprefix("'") for cell in cells]
-    return _Header(lacks_data, is_comment, number, len(data) != len(cells), delimiter, header)
-
-
-def _read_rows(lines: list[str], start: int, delimiter: str, header: list[str]) -> Sheet:
-    rows, preamble = [], []
-    for number, line in enumerate(lines, 1):
-        try:
-            cells = _split(line, delimiter)
+            cells, end = split_cells(lines[start], delimiter), start + 1
+            if start < header.end:
+                sheet.preamble += [cells] * (start < header.line)
+                continue
+            if not any(cells) or (cells[0].startswith("#") and not is_missing(cells[0])):
+                continue
+            if '"' in lines[start]:
+                cells, end = _read_quoted(lines, start, header)
         except csv.Error as error:
-            raise ValueError(f"Line {number} cannot be read: {error}.") from None
-        if number <= start + 1:
-            preamble.append(cells)
-        elif not any(cells) or (cells[0].startswith("#") and not is_missing(cells[0])):
-            continue
-        elif any(cells[len(header) :]):
+            raise ValueError(f"Line {start + 1} cannot be read: {error}.") from None
+        if any(cells[len(names) :]):
             raise ValueError(
-                f"Line {number} has {len(cells)} values, but the header has {len(header)}."
+                f"Line {start + 1} has {len(cells)} values, but the header has {len(names)}."
             )
-        elif [cell.removeprefix("'") for cell in cells] != header:  # files are often joined whole
-            rows.append((number, cells))
-    return Sheet(header, rows, preamble[:-1], delimiter)
+        is_header = as_names(cells) == names  # files are often joined whole
+        named = [cell for cell, name in zip(cells, names, strict=False) if name]
+        is_units = is_under_header and len(named) == sum(map(bool, names)) and are_units(named)
+        if is_units and not is_header and units in (None, named):
+            units = named
+            warnings.warn(f"Line {start + 1} is taken for units: {named[:20]}.", stacklevel=2)
+        elif not is_header:
+            sheet.rows.append((start + 1, cells))
+        is_under_header = is_header
+    return sheet
+
+
+def _read_quoted(lines: list[str], start: int, header: Header) -> tuple[list[str], int]:
+    """A record that may span lines. A stray quote must not swallow the rows after it."""
+    cells, end = read_record(lines, start, header.delimiter)
+    inside = [re.split(f"[{header.delimiter}\n]", cell) for cell in cells if end > start + 1]
+    if end > len(lines) or any(len(row) >= len(cells) and count_numbers(row) for row in inside):
+        raise ValueError(f"Line {start + 1} opens a quote, and its row does not close it.")
+    return cells, end

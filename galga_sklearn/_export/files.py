@@ -3,12 +3,15 @@
 import itertools
 import os
 from typing import IO, Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 
 from .._csv.sheet import read_sheet, write_sheet
+from .._csv.text import label
 from .._optional import require
 from .._types import Array
+from .netcdf import legal_names
 from .table import FittedTable, rebuild
 
 Contents = tuple[dict[str, Any], list[str], Array, Array]  # the model, the inputs' names, X and y
@@ -27,22 +30,24 @@ def column_names(axes: dict[str, Array]) -> list[str]:
 def write_csv(table: FittedTable, stream: IO[str], outputs: Any) -> None:
     names = table.domain.names + column_names(table.output_axes(outputs))
     preamble = [[f"# {key}", *np.ravel(value).tolist()] for key, value in table.model().items()]
+    # A header loses padding and line ends, and a spreadsheet may move its columns.
+    preamble.append(["# inputs", *("'" + quote(name) for name in table.domain.names)])
     write_sheet(stream, names, np.column_stack([table.X, table.y]), preamble)
 
 
 def to_dataset(table: FittedTable, outputs: Any) -> Any:
     xarray, axes = require("xarray", "netcdf"), table.output_axes(outputs)
     y = table.y.reshape(len(table.y), *map(len, axes.values()))
+    stored = legal_names(axes, taken=["X", "y", "node", "input"])
+    coords = {
+        new: (new, axes[old], {} if new == old else {"long_name": old})
+        for old, new in stored.items()
+    }
     return xarray.Dataset(
-        {"X": (("node", "input"), table.X), "y": (("node", *axes), y)},
-        coords={"input": table.domain.names, **axes},
+        {"X": (("node", "input"), table.X), "y": (("node", *coords), y)},
+        coords={"input": table.domain.names, **coords},
         attrs=table.model(),
     )
-
-
-def write_netcdf(data: Any, path: str | os.PathLike[str]) -> None:
-    require("h5netcdf", "netcdf")
-    data.to_netcdf(path, engine="h5netcdf")
 
 
 def read_table(path: str | os.PathLike[str], *, estimator: Any = None) -> Any:
@@ -72,13 +77,18 @@ def _read_netcdf(path: str | os.PathLike[str]) -> Contents:
 def _read_csv(stream: IO[bytes]) -> Contents:
     sheet = read_sheet(stream, None)
     model = {
-        row[0].lstrip("# "): [cell.replace(",", ".") for cell in row[1:] if cell]
+        label(row[0]).replace(" ", "_"): [cell.replace(",", ".") for cell in row[1:] if cell]
         for row in sheet.preamble
         if row
     }
     n_inputs = len(model["low"])
+    found = [name for name in sheet.header if name][:n_inputs]
+    names = [unquote(cell.removeprefix("'")) for cell in model.get("inputs", ())] or found
+    if list(map(label, found)) != list(map(label, names)):  # such as a row of units
+        stream.seek(0)
+        sheet = read_sheet(stream, names)
     columns = [column for column, name in enumerate(sheet.header) if name]
-    sheet.check_decimal_marks(columns)
-    values = sheet.numbers(columns, allow_missing=False)[..., 0]
-    names = [sheet.header[column] for column in columns[:n_inputs]]
+    if [label(sheet.header[column]) for column in columns[:n_inputs]] != list(map(label, names)):
+        raise ValueError(f"The table's columns were moved: they must start with {names}.")
+    values = sheet.with_notation_of(columns).numbers(columns, allow_missing=False)[..., 0]
     return model, names, values[:, :n_inputs], values[:, n_inputs:]

@@ -13,6 +13,7 @@ from .._exceptions import ExtrapolationWarning
 from .._optional import require
 from .._regressors.reader import predict_rows
 from .._types import Array
+from .netcdf import unused
 from .table import FittedTable
 
 _LEAST_ROOM = 0.3  # the share of the tolerance that the grid may take, however much the model has
@@ -23,8 +24,14 @@ _ROWS_AT_ONCE = 2**14
 
 
 def to_grid(table: FittedTable, axes: Any, outputs: Any, max_bytes: float) -> Any:
-    xarray, output_axes = require("xarray", "netcdf"), table.output_axes(outputs)
-    domain, tolerance = table.domain, table.tolerance
+    require("xarray", "netcdf")
+    from .labelled import labelled_array
+
+    domain, tolerance, output_axes = table.domain, table.tolerance, table.output_axes(outputs)
+    if not isinstance(outputs, Mapping):
+        output_axes = {unused(name, domain.names): axis for name, axis in output_axes.items()}
+    if clash := set(output_axes) & set(domain.names):
+        raise ValueError(f"{clash} names both an input and an axis of outputs.")
     fixed = _given_axes(table, axes or {}, max_bytes)
     free = np.flatnonzero(domain.free).tolist()
     _check_size(table, [len(fixed.get(axis, "..")) for axis in free], max_bytes)
@@ -64,8 +71,8 @@ def to_grid(table: FittedTable, axes: Any, outputs: Any, max_bytes: float) -> An
     pinned = {domain.names[axis]: domain.low[axis] for axis in np.flatnonzero(~domain.free)}
     dims = inputs | output_axes
     shaped = values.reshape([len(knots) for knots in dims.values()])
-    name = "values" if "y" in dims | pinned else "y"
-    return xarray.DataArray(shaped, dims | pinned, list(dims), name=name, attrs=errors)
+    name = unused("values", dims | pinned) if "y" in dims | pinned else "y"
+    return labelled_array(shaped, dims | pinned, list(dims), name, errors)
 
 
 def _probes(table: FittedTable, fixed: dict[int, Array]) -> Array:

@@ -39,8 +39,6 @@ class FittedTable:
         axes = {str(name): np.atleast_1d(values) for name, values in outputs.items()}
         if np.prod([len(values) for values in axes.values()]) != n_outputs:
             raise ValueError(f"outputs must describe {n_outputs} output(s); got {outputs!r}.")
-        if clash := set(axes) & set(self.domain.names):
-            raise ValueError(f"{clash} names both an input and an axis of outputs.")
         return axes
 
     def model(self) -> dict[str, Any]:
@@ -51,6 +49,7 @@ class FittedTable:
             "low": self.domain.low,
             "high": self.domain.high,
             "log_scale": self.domain.log.astype(int),
+            "named": int(self.domain.named),
             "n_fitted": self.n_fitted,
             "scalar": int(self.y.ndim == 1),
             "seed": self.seed % 2**32,
@@ -101,7 +100,9 @@ def rebuild(model: Mapping[str, Any], names: list[str], X: Array, y: Array, esti
             if is_rbf
             else GPRegressor(kernel=kind, warp=array("warp"), **shared)
         )
-    bounds = dict(zip(names, np.column_stack([array("low"), array("high")]), strict=True))
+    pairs = np.column_stack([array("low"), array("high")])
+    is_named = "named" not in model or array("named")[0]
+    bounds = dict(zip(names, pairs, strict=True)) if is_named else pairs
     domain = Domain(bounds, np.flatnonzero(array("log_scale")))
     y = y.reshape(len(y), -1)[:n_fitted]
     return fit_reader(

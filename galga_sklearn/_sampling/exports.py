@@ -1,12 +1,13 @@
 """The sampler's export methods."""
 
-import io
 import os
 from typing import IO, Any
 
 import numpy as np
 
 from .._export import files, grid
+from .._export.draft import draft_of
+from .._export.netcdf import write_netcdf
 from .._export.table import FittedTable
 from .attributes import FittedAttributes
 
@@ -17,17 +18,16 @@ class Exports(FittedAttributes):
 
         `outputs` is a list of names, or a dict of coordinates such as `{"wavelength": values}`.
         """
-        text = io.StringIO()  # so that a refusal leaves any file at `path` as it was
-        files.write_csv(self._fitted_table(), text, outputs)
+        table = self._fitted_table()
         if isinstance(path, str | os.PathLike):
-            with open(path, "w", encoding="utf-8", newline="") as stream:
-                stream.write(text.getvalue())
+            with draft_of(path) as draft, open(draft, "w", encoding="utf-8", newline="") as stream:
+                files.write_csv(table, stream, outputs)
         else:
-            path.write(text.getvalue())
+            files.write_csv(table, path, outputs)
 
     def to_netcdf(self, path: str | os.PathLike[str], outputs: Any = None) -> None:
         """As `to_csv`, but an xarray dataset of `X` and `y`, with the model in its attributes."""
-        files.write_netcdf(files.to_dataset(self._fitted_table(), outputs), path)
+        write_netcdf(files.to_dataset(self._fitted_table(), outputs), path)
 
     def to_grid(self, axes: Any = None, outputs: Any = None, *, max_bytes: float = 2e9) -> Any:
         """An `xarray.DataArray` of the model on a rectilinear grid. It costs no simulator runs.

@@ -1,0 +1,56 @@
+"""Numbers as a spreadsheet formats them. What a comma or point means depends on the whole file."""
+
+import re
+from collections.abc import Iterable
+
+from .numbers import is_missing, read_number
+
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # NFKC would make 10² into 102
+_NEGATIVE = re.compile(r"\(([\d.,][^()]*)\)|([\d.,][^-]*)-")
+_SIGN = "[+\N{MINUS SIGN}-]?"
+_SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'\u2019"
+# Groups of three digits, or India's groups of two before the last.
+_GROUPED = re.compile(
+    rf"{_SIGN}[1-9]\d{{0,2}}([,.{_SPACES}])(?:(?:\d{{3}}\1)*|(?:\d\d,)*)\d{{3}}((?!\1)[.,]\d*)?"
+)
+
+
+def plain(cell: str, separator: str = "") -> str:
+    """A number with its sign in front, and without spaces or `separator` between thousands."""
+    text = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2]).strip()
+    if (grouped := _GROUPED.fullmatch(text)) and grouped[1] in _SPACES + separator:
+        text = text.replace(grouped[1], "")
+    return text if text != cell and read_number(text) else cell
+
+
+def count_numbers(cells: Iterable[str]) -> int:
+    return sum(read_number(plain(cell, ",.")) is not None for cell in cells)
+
+
+def thousands_separator(cells: list[tuple[int, str]], delimiter: str) -> str:
+    """The comma or point that a cell such as `1,204.5` shows to separate thousands, if any.
+
+    `cells` come with their line numbers. A mark that could mean either is refused.
+    """
+    grouped = (_GROUPED.fullmatch(plain(cell).strip("()-")) for _, cell in cells)
+    separator = next((match[1] for match in grouped if match and not read_number(match[0])), "")
+    cells = [(line, plain(cell, separator)) for line, cell in cells]
+    commas = [(line, cell) for line, cell in cells if "," in cell and read_number(cell)]
+    points = [(line, cell) for line, cell in cells if "." in cell and read_number(cell)]
+    points = [(line, cell) for line, cell in points if not is_missing(cell)]
+    doubtful = [pair for pair in commas + points if _GROUPED.fullmatch(pair[1])]
+    if separator:
+        faults = commas if separator == "," else points
+    elif commas and (points or (delimiter != ";" and len(doubtful) == len(commas))):
+        faults = doubtful or commas
+    else:
+        faults = []
+    for line, cell in faults:
+        raise ValueError(
+            f"Line {line}: in {cell!r} the {'comma' if ',' in cell else 'point'} could be a "
+            "decimal mark or separate thousands. Use one decimal mark throughout, and no "
+            "thousands separators."
+        )
+    return separator

@@ -1,0 +1,75 @@
+"""From bytes to lines, and from lines to cells."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gbk")
+_UTF16_ZEROS = 1 / 8  # half of the bytes of its digits are zero; other text has a stray one at most
+
+
+def label(name: str) -> str:
+    """A name without the differences that do not matter."""
+    plain = unicodedata.normalize("NFKC", name).strip().lstrip("'#").replace("_", " ")
+    return " ".join(plain.split()).casefold()
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes show it."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:200]
+    if start.count(0) > _UTF16_ZEROS * len(start):
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
+def decodings(data: bytes) -> Iterator[str]:
+    """Numbers read the same in every code page, so the right one is that which finds the names."""
+    marked = marked_encoding(data)
+    for encoding in [marked] if marked else ["utf-8", *_CODE_PAGES]:
+        try:
+            yield data.decode(encoding)
+        except UnicodeDecodeError as error:
+            if marked:
+                raise ValueError(f"The file is not text, or is cut short: {error}.") from None
+        else:
+            if marked or encoding == "utf-8":
+                return
+    yield data.decode(errors="replace")  # UTF-8 with a stray byte
+
+
+def split_lines(text: str) -> list[str]:
+    """The lines, with any Markdown code fence left blank."""
+    lines = re.split(r"\r+\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, whatever quotes it leaves open."""
+    return read_record([line], 0, delimiter)[0]
+
+
+def read_record(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
+    """The cells from line `start` on, and the line after them. A quoted cell may span lines.
+
+    If a quote is never closed, that line is beyond `len(lines)`.
+    """
+
+    def feed() -> Iterator[str]:
+        for number in range(start, len(lines)):
+            line = lines[number]
+            yield (line.replace("\t", " ").strip() if delimiter == " " else line) + "\n"
+        yield "\n"
+
+    reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader)], start + reader.line_num
