@@ -25,7 +25,7 @@ def tell(text):
     ("text", "first"),
     [
         ('l,g,t,note\n0.5,9,1.5,"said:\r\n\r\n# a, ""b"""\n2,3,4,fine\n', 1.5),
-        ('note,l,g,"t\n(s)"\n"a\nb",0.5,9,1.5\n5" wide,2,3,4', 1.5),
+        ('note,l,g,"t\n(s)"\n"a\nb",0.5,9,1.5\nx" wide,2,3,4', 1.5),
         ('"A title\nl,g,t\n# and, "a comment\n0.5,9,1.5\n2,3,4\n', 1.5),
         ("l,g,t\nm,m/s2,s\n0.5,9,1.5\n2,3,4\n", 1.5),
         ("l,g,t\n-,-,-\n0.5,9,1.5\nl,g,t\n-,-,-\n2,3,4\n", 1.5),

@@ -96,6 +96,9 @@ def test_a_table_that_was_edited(tmp_path):
     path.write_text(text.replace("a,b,y0,y1\n", "A,B,y0,y1\nm,s,K,K\n"))
     with pytest.warns(match="units"):
         assert_allclose(read_table(path).predict(pd.DataFrame(X, columns=["a", "b"])), Y)
+    comments, rows = text.split("a,b,")
+    path.write_text(comments + "a;b;" + rows.replace(",", ";").replace(".", ","))
+    assert_allclose(read_table(path).predict(X), Y)
     path.write_text(text.replace("a,b,y0", "b,a,y0"))
     with pytest.raises(ValueError, match="moved"):
         read_table(path)

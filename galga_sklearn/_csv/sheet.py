@@ -141,6 +141,8 @@ def _read_quoted(lines: list[str], start: int, header: Header) -> tuple[list[str
     """A record that may span lines. A stray quote must not swallow the rows after it."""
     cells, end = read_record(lines, start, header.delimiter)
     inside = [re.split(f"[{header.delimiter}\n]", cell) for cell in cells if end > start + 1]
-    if end > len(lines) or any(len(row) >= len(cells) and count_numbers(row) for row in inside):
+    if end > len(lines) or any(
+        len(row) >= len(cells) and count_numbers(filter(None, row)) for row in inside
+    ):
         raise ValueError(f"Line {start + 1} opens a quote, and its row does not close it.")
     return cells, end

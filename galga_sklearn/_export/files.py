@@ -76,10 +76,11 @@ def _read_netcdf(path: str | os.PathLike[str]) -> Contents:
 
 def _read_csv(stream: IO[bytes]) -> Contents:
     sheet = read_sheet(stream, None)
+    # A tool that changes the delimiter may leave the comments as they were.
+    preamble = [row if any(row[1:]) else row[0].split(",") for row in sheet.preamble if row]
     model = {
         label(row[0]).replace(" ", "_"): [cell.replace(",", ".") for cell in row[1:] if cell]
-        for row in sheet.preamble
-        if row
+        for row in preamble
     }
     n_inputs = len(model["low"])
     found = [name for name in sheet.header if name][:n_inputs]
