@@ -1,10 +1,12 @@
 """The box that is sampled: bounds, names and log axes."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ._labels import as_floats, column_names, fields, in_order
 from ._types import Array
 
 
@@ -12,8 +14,12 @@ class Domain:
     """Converts between the user's units and the unit cube of the inputs that are not pinned."""
 
     def __init__(self, bounds: Any, log_scale: Any = ()) -> None:
+        if not hasattr(bounds, "columns") and column_names(bounds) and fields(bounds):
+            bounds = dict(fields(bounds) or ())
         self.named = isinstance(bounds, Mapping)
         self.names, pairs = _read_bounds(bounds)
+        # Inputs without names take the labels of the first labelled runs.
+        self.labels = self.names if self.named else None
         self.low, self.high = pairs.T
         self.free = self.low < self.high
         self.n_free = int(self.free.sum())
@@ -73,13 +79,21 @@ class Domain:
         )
         return X
 
-    def read_points(self, X: Any) -> Array:
+    def read_points(self, X: Any, labels: list[str] | None = None) -> Array:
         """`X` as an (n, D) array of finite numbers. Named columns may come in any order."""
-        n_inputs = len(self.names)
-        if self.named:
-            X = in_order(X, self.names)
+        n_inputs, given = len(self.names), column_names(X)
+        labels = self.labels or labels
+        if labels is None and given and sorted(given) != sorted(self.names):
+            labels = given
+            if n_inputs > 1:
+                warnings.warn(
+                    f"X has the columns {given}, but the inputs have no names, so the columns "
+                    "are taken in that order. Give bounds as a dict to have them read by name.",
+                    stacklevel=3,
+                )
+        X = in_order(X, labels or self.names)
         try:
-            points = np.asarray(X, dtype=float)
+            points = X if type(X) is np.ndarray and X.dtype == float else as_floats(X)
         except (TypeError, ValueError) as error:
             raise ValueError(f"X must be an (n, {n_inputs}) array of numbers: {error}") from None
         if points.ndim < 2 and (n_inputs == 1 or points.size in (0, n_inputs)):
@@ -88,7 +102,7 @@ class Domain:
             raise ValueError(
                 f"X must have {n_inputs} columns, for {self.names}; got shape {points.shape}."
             )
-        self._refuse(~np.isfinite(points), points, "is NaN or inf")
+        self._refuse(~np.isfinite(points), points, "is NaN, inf or masked")
         self._refuse(self.log & (points <= 0), points, "is not positive, on a log axis")
         return points
 
@@ -117,21 +131,9 @@ class Domain:
             )
 
 
-def in_order(X: Any, names: list[str]) -> Any:
-    """`X` with its columns in the order of `names`, if they have names of their own."""
-    if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
-        return [in_order(row, names).ravel() for row in X]
-    labels = list(X) if isinstance(X, Mapping) else list(getattr(X, "columns", ()))
-    if not any(isinstance(label, str) for label in labels):
-        return X
-    if sorted(map(str, labels)) != sorted(names):
-        raise ValueError(f"X must have the columns {names}; got {labels}.")
-    return np.column_stack(np.broadcast_arrays(*(np.ravel(X[name]) for name in names)))
-
-
 def log_columns(X: Any, columns: Any, names: list[str] | None = None) -> Array:
     """A copy of `X` with the logarithm taken in the columns marked True."""
-    values = np.array(in_order(X, names) if names else X, dtype=float)
+    values = as_floats(in_order(X, names) if names else X)
     if np.any(values[..., columns] <= 0):
         raise ValueError(f"Columns {np.flatnonzero(columns)} are log axes, and must be positive.")
     return np.log(values, out=values, where=np.asarray(columns))
@@ -140,7 +142,7 @@ def log_columns(X: Any, columns: Any, names: list[str] | None = None) -> Array:
 def _read_bounds(bounds: Any) -> tuple[list[str], Array]:
     named = isinstance(bounds, Mapping)
     try:
-        pairs = np.array(list(bounds.values() if named else bounds), dtype=float)
+        pairs = as_floats(list(bounds.values() if named else bounds))
     except (TypeError, ValueError):
         pairs = np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2:

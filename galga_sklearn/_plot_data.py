@@ -11,6 +11,7 @@ from ._exceptions import ExtrapolationWarning
 from ._geometry.simplices import triangulate
 from ._regressors.delaunay import DelaunayLinearRegressor
 from ._regressors.reader import inner_regressor
+from ._runs.outputs import Failure
 from ._sampling.review import Review
 from ._sampling.sampler import GALGASampler
 from ._strategies.validation import held_out_predictions
@@ -70,7 +71,9 @@ def error_map(
         with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
             errors = smoother.predict(grid)
     else:
-        true = np.array([truth(x) for x in domain.from_unit(grid)], dtype=float)
+        runs = sampler._started().ledger.known_outputs.read([*map(truth, domain.from_unit(grid))])
+        failed = np.full(table.y.shape[1], np.nan)
+        true = np.array([failed if isinstance(run, Failure) else run for run in runs[0]])
         errors = table.tolerance.errors(table.predict(review.reader, grid), true)
 
     def in_user_units(unit: Array) -> Array:
@@ -96,7 +99,7 @@ def output_errors(sampler: GALGASampler, X: Any, y: Any) -> tuple[Array, str]:
     if (X is None) != (y is None):
         raise ValueError("X and y must be given together.")
     if X is not None:
-        kind, ratios = "test set", tolerance.ratios(sampler.predict(X), np.asarray(y, dtype=float))
+        kind, ratios = "test set", tolerance.ratios(sampler.predict(X), sampler._true_outputs(X, y))
     elif stand_in is not None:
         probes = review.table.spread_evenly(2048, np.random.default_rng(0))
         kind, ratios = "estimated", _ratios_against(review, stand_in, probes)

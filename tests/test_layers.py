@@ -10,7 +10,7 @@ LAYERS = [
     {"_strategies", "_csv"},
     {"_regressors", "_smooth", "_domain", "_tolerance"},
     {"_geometry"},
-    {"_exceptions", "_optional", "_types"},
+    {"_exceptions", "_labels", "_optional", "_types"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

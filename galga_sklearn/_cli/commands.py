@@ -74,7 +74,10 @@ def tell(arguments: Namespace) -> None:
         say(f"the outputs are {', '.join(names[:10])}{', ...' * (len(names) > 10)}")
     n_failed = np.sum(~np.isfinite(y).all(axis=1))
     say(f"read {len(X)} rows ({n_failed} failed), of which {sampler.n_evals_ - before} are new")
-    if sampler.should_stop():
+    if session.campaign.outage():  # which is left for `ask` to report, so that a loop ends
+        session.store_status(sampler.stop_reason_)
+        say(f"warning: {sampler.stop_message_}")
+    elif sampler.should_stop():
         say(f"the run has stopped: {sampler.stop_reason_}")
 
 

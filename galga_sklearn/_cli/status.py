@@ -22,9 +22,11 @@ def status(arguments: Namespace) -> int:
         "pending": ledger.count(PENDING),
         "failed": len(failed),
         "first_failure": ledger.message(failed[0]) if failed else None,
+        "excluded_share": verdict.get("excluded_share"),
         "error": error if math.isfinite(error) else None,
         "inputs": ledger.domain.names,
         **{key: settings[key] for key in ("rtol", "atol", "quantile", "confidence", "max_evals")},
+        "message": verdict.get("message"),
     }
     if arguments.json:
         print(json.dumps(facts))
@@ -32,8 +34,9 @@ def status(arguments: Namespace) -> int:
     facts["error"] = (
         f"{error:.3g} x tolerance (goal 1)" if math.isfinite(error) else "not yet known"
     )
+    facts["excluded_share"] = f"{share:.1%}" if (share := facts["excluded_share"]) else None
     facts["inputs"] = ", ".join(ledger.domain.names)
     for key, value in facts.items():
         if value is not None:
-            print(f"{key + ':':15}{value}")
+            print(f"{key + ':':16}{value}")
     return 0

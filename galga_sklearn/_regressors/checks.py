@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from .._domain import in_order
+from .._labels import check_same_rows, column_names, in_order, unmasked
 from .._types import Array
 
 _ROWS_AT_ONCE = 2**16
@@ -18,7 +18,9 @@ def check_finite(values: Array, name: str) -> None:
         finite = np.isfinite(values[start : start + _ROWS_AT_ONCE])
         if not finite.all():
             row = start + int(np.argwhere(~finite)[0, 0])
-            raise ValueError(f"{name} contains NaN or inf in row {row}: {values[row]}.")
+            raise ValueError(
+                f"{name} contains NaN or inf, or is masked, in row {row}: {values[row]}."
+            )
 
 
 def check_table(regressor: Any, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
@@ -29,11 +31,21 @@ def check_table(regressor: Any, X: ArrayLike, y: ArrayLike) -> tuple[Array, Arra
     common = {"ensure_all_finite": False, "copy": True, "order": "C"}
     for_X = {"dtype": [np.float64, np.float32], **common}
     for_y = {"dtype": np.float64, "ensure_2d": False, **common}
+    check_same_rows(X, y)
+    if type(X) in (list, tuple) and (names := column_names(X)):  # rows with labels of their own
+        X = in_order(X, names)
+    else:
+        names = None
+    if type(y) in (list, tuple) and (output_names := column_names(y)):
+        y = in_order(y, output_names)
+    X, y = unmasked(X), unmasked(y)
     inputs, outputs = validate_data(regressor, X, y, validate_separately=(for_X, for_y))
     check_consistent_length(inputs, outputs)
     check_finite(inputs, "X")
     check_finite(outputs, "y")
     vars(regressor).pop("_input_names", None)
+    if names:
+        regressor._input_names = names
     return inputs, outputs
 
 
@@ -51,7 +63,11 @@ def check_queries(regressor: Any, X: ArrayLike) -> Array:
             return np.empty((0, regressor.n_features_in_))
         if names := getattr(regressor, "_input_names", None):
             X = in_order(X, names)
-        X = validate_data(regressor, X, reset=False, ensure_all_finite=False, ensure_min_samples=0)
+        elif hasattr(regressor, "feature_names_in_") and not hasattr(X, "columns"):
+            X = in_order(X, regressor.feature_names_in_.tolist())
+        X = validate_data(
+            regressor, unmasked(X), reset=False, ensure_all_finite=False, ensure_min_samples=0
+        )
     queries = np.asarray(X)
     if queries.dtype == object:
         queries = queries.astype(float)

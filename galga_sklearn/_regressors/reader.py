@@ -10,9 +10,23 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 
 from .._domain import Domain, log_columns
+from .._labels import in_order, unmasked
 from .._types import Array
 from .delaunay import DelaunayLinearRegressor
 from .smooth import GPRegressor, RBFRegressor
+
+
+class PredictByLabel:
+    """Takes the place of `predict` on a user's fitted regressor, which so keeps its own type."""
+
+    def __init__(self, regressor: Any, names: list[str] | None) -> None:
+        self.regressor, self.names = regressor, names
+
+    def __call__(self, X: Any, *args: Any, **options: Any) -> Any:
+        if self.names and not hasattr(self.regressor, "feature_names_in_"):  # as after a refit
+            X = in_order(X, self.names)
+        predict = type(self.regressor).predict
+        return predict(self.regressor, unmasked(X), *args, **options)
 
 
 def fit_reader(template: Any, domain: Domain, X: Array, y: Array, seed: int) -> Any:
@@ -37,10 +51,12 @@ def fit_reader(template: Any, domain: Domain, X: Array, y: Array, seed: int) -> 
             regressor.fit(inputs, y)
         except ValueError:
             regressor = MultiOutputRegressor(regressor).fit(inputs, y)
-    names = domain.names if domain.named else None
+    names = domain.labels
     if not domain.log.any():
         if isinstance(regressor, DelaunayLinearRegressor | GPRegressor | RBFRegressor):
             regressor._input_names = names  # unlike feature_names_in_, plain arrays stay welcome
+        else:
+            regressor.predict = PredictByLabel(regressor, names)
         return regressor
     arguments = {"columns": domain.log, "names": names}
     logarithm = FunctionTransformer(log_columns, kw_args=arguments).fit(X)

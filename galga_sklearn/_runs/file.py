@@ -6,6 +6,7 @@ import sqlite3
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -212,6 +213,8 @@ def _vector(text: str, size: int) -> np.ndarray:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if is_dataclass(value):
+        return vars(value)
     raise RunFileError(f"A run file holds only what JSON can, and not {value!r}.")
 
 

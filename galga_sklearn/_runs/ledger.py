@@ -2,13 +2,14 @@
 
 import bisect
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._domain import Domain
 from .._types import Array
+from .outputs import Outputs
 
 QUEUED, PENDING, DONE, FAILED, DROPPED = "queued", "pending", "done", "failed", "dropped"
 UNASKED = -1  # the round of a point that the user supplied
@@ -30,11 +31,24 @@ class Result(NamedTuple):
     message: str
 
 
+@dataclass
+class OutageLog:
+    """The checks for an outage. The lists hold points, but `void` holds results."""
+
+    suspects: list[int] = field(default_factory=list)
+    controls: list[int] = field(default_factory=list)
+    recheck: list[int] = field(default_factory=list)
+    cleared: list[int] = field(default_factory=list)  # failures that are the point's own
+    void: list[int] = field(default_factory=list)  # failures that say nothing about their point
+    cause: str = ""  # of an outage that has been found, until the run goes on
+    reported: bool = False
+
+
 class Ledger:
     """Points and results are only ever added, and are known by their position."""
 
     def __init__(self, domain: Domain, seed: int) -> None:
-        self.domain = domain
+        self._domain = domain
         self.points: list[Point] = []
         self.results: list[Result] = []
         self.history: list[dict[str, Any]] = []
@@ -48,6 +62,26 @@ class Ledger:
         # Proposed points, sorted along an arbitrary direction, to find those near a told one.
         self._line: list[tuple[float, int]] = []
         self._direction = 2 + np.sin(1.0 + np.arange(domain.n_free))
+
+    @property
+    def domain(self) -> Domain:
+        self._domain.labels = self.progress.get("input_labels", self._domain.labels)
+        return self._domain
+
+    @property
+    def known_outputs(self) -> Outputs:
+        return Outputs(self.output_shape, self.progress.get("output_names"))
+
+    @property
+    def outage(self) -> OutageLog:
+        if not isinstance(stored := self.progress.get("outage", {}), OutageLog):
+            self.progress["outage"] = OutageLog(**stored)
+        return self.progress["outage"]
+
+    def queue(self, unit: Array, round: int) -> list[int]:
+        """Queue those points of the unit cube that are new."""
+        new = (x for x in self.domain.from_unit(unit) if not self.knows(x))
+        return [self.add_point(x, round, QUEUED) for x in new]
 
     def having(self, *states: str) -> list[int]:
         return sorted(point for state in states for point in self._in_state[state])

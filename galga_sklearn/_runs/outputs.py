@@ -1,9 +1,12 @@
 """Reading what a simulator returned."""
 
+import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._labels import as_floats, fields
 from .._types import Array
 
 
@@ -17,49 +20,104 @@ class Failure(NamedTuple):
 
 def split_rows(y: Any, n_points: int) -> list[Any]:
     """One entry of `y` for each point. A lone point's outputs may come without the outer list."""
-    if hasattr(y, "to_numpy"):
-        y = y.to_numpy()
-    if isinstance(y, Failure) or not np.iterable(y) or isinstance(y, str):
-        y = [y]
-    rows = list(y)
-    if n_points == 1 and len(rows) > 1 and all(np.isscalar(value) for value in rows):
-        return [rows]
+    columns = fields(y)
+    if columns and all(np.ndim(values) == 1 for _, values in columns):
+        labels = [label for label, _ in columns]
+        is_column_of_rows = getattr(y, "ndim", 2) == 1 and hasattr(y, "iloc")
+        table = zip(*(values for _, values in columns), strict=True)
+        rows = list(y) if is_column_of_rows else [_Row(labels, list(row)) for row in table]
+    elif isinstance(y, Failure | str) or not np.iterable(y):
+        rows = [y]
+    elif isinstance(y, dict) or (n_points == 1 and len(rows := list(y)) > 1 and _are_numbers(rows)):
+        rows = [y if columns else rows]
+    elif n_points != 1:
+        rows = list(y)
     if len(rows) != n_points:
         raise ValueError(f"X and y must have the same length; got {n_points} and {len(rows)}.")
     return rows
 
 
-def read_outputs(
-    rows: list[Any], shape: tuple[int, ...] | None
-) -> tuple[list[Array | Failure], tuple[int, ...] | None]:
-    """Each row as a flat array or a failure, and the outputs' shape, () or (K,), once known."""
-    outcomes: list[Array | Failure] = []
-    for index, row in enumerate(rows):
-        values = row if isinstance(row, Failure) else _as_numbers(row, index)
-        if isinstance(values, Failure):
-            outcomes.append(values)
-        elif not np.isfinite(values).all():
-            outcomes.append(Failure("The result contains NaN or inf."))
-        else:
-            shape = values.shape if shape is None else shape
-            if values.size != np.prod(shape):
-                raise ValueError(
-                    f"The number of outputs changed from {int(np.prod(shape))} to {values.size}, "
-                    f"in row {index} of y."
-                )
+def _are_numbers(values: list[Any]) -> bool:
+    return all(fields(value) is None and _is_number(value) for value in values)
+
+
+def _is_number(value: Any) -> bool:
+    return value is not None and not isinstance(value, list | tuple) and np.ndim(value) == 0
+
+
+class _Row(NamedTuple):
+    """A row of a labelled table. A dict would lose repeated labels."""
+
+    labels: list[Any]
+    values: list[Any]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What one run gives, as far as is known: its shape, () or (K,), and any names."""
+
+    shape: tuple[int, ...] | None = None
+    names: list[str] | None = None
+
+    def read(self, rows: list[Any]) -> tuple[list[Array | Failure], "Outputs"]:
+        """Each row as a flat array or a failure, and what is known of the outputs after them."""
+        outcomes: list[Array | Failure] = []
+        known = self
+        for index, row in enumerate(rows):
+            if row is None or isinstance(row, Failure):
+                outcomes.append(row or Failure("The simulator returned None."))
+                continue
+            labels, values = _labelled_numbers(row, index)
+            if not np.isfinite(values).all():
+                outcomes.append(Failure("The result contains NaN or inf."))
+                continue
+            known, values = known._align(labels, values, index)
             outcomes.append(values.ravel())
-    return outcomes, shape
+        return outcomes, known
+
+    def _align(self, labels: list[str], values: Array, index: int) -> tuple["Outputs", Array]:
+        shape = values.shape if self.shape is None else self.shape
+        if values.size != math.prod(shape):
+            raise ValueError(
+                f"The number of outputs changed from {math.prod(shape)} to {values.size}, "
+                f"in row {index} of y."
+            )
+        # Until there are names, the labels 0, 1, ... stand for positions.
+        positions = [str(position) for position in range(values.size)]
+        are_positions = labels == positions or (self.shape and set(labels) == set(positions))
+        names = self.names or (None if are_positions else labels or None)
+        order = names or positions
+        if labels and labels != order:
+            if len(labels) == len(set(labels)) and sorted(labels) == sorted(order):
+                place = {label: position for position, label in enumerate(labels)}
+                values = values.ravel()[[place[name] for name in order]]
+            elif labels != positions:
+                raise ValueError(
+                    f"Row {index} of y has the outputs {labels[:20]}, but earlier ones are "
+                    f"{order[:20]}. Give the same labels, or a plain array in that order."
+                )
+        return Outputs(shape, names), values
 
 
-def _as_numbers(row: Any, index: int) -> Array:
+def _labelled_numbers(row: Any, index: int) -> tuple[list[str], Array]:
+    labels: list[Any] = []
+    if isinstance(row, _Row):
+        labels, row = row
+    elif entries := fields(row):
+        if len(entries) == 1 and getattr(row, "ndim", 0) == 2:  # a frame that is one column
+            return _labelled_numbers(entries[0][1], index)
+        labels, row = map(list, zip(*entries, strict=True))
     try:
-        if np.iscomplexobj(row):
-            raise TypeError("complex numbers need two outputs each")
-        values = np.array(np.ma.filled(row * 1.0, np.nan) if np.ma.isMA(row) else row, dtype=float)
+        values = as_floats(row)
     except (TypeError, ValueError) as error:
         raise ValueError(f"Row {index} of y must be real numbers: {error}") from None
-    if values.size == 0 or values.size not in (*values.shape, 1):
+    if values.size == 0 or values.size not in ((len(labels),) if labels else (*values.shape, 1)):
         raise ValueError(
             f"Row {index} of y must be a number or a 1-D array of them; got shape {values.shape}."
         )
-    return values.ravel() if values.ndim else values
+    return [_name(label) for label in labels], values.ravel() if values.ndim else values
+
+
+def _name(label: Any) -> str:
+    """The label as text, in which 400 and 400.0 are one."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)

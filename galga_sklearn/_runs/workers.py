@@ -1,61 +1,19 @@
-"""Calling the simulator, here or on other workers."""
+"""The workers on which simulations run."""
 
 import os
-import pickle
-import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 from joblib.parallel import get_active_backend
 
 from .._types import Array
-from .outputs import Failure, split_rows
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 _IDLE_SECONDS = 120  # after which a worker exits, so that none outlives a killed parent for long
-
-
-def failure_from(error: BaseException) -> Failure:
-    message, trace = f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error))
-    return Failure(message, error, trace)
-
-
-@dataclass
-class Simulator:
-    """The user's function, made to return a result or a `Failure` for each point."""
-
-    func: Callable[[Array], Any]
-    vectorized: bool
-    isolate_faults: bool  # rerun a vectorized batch point by point when it raises
-
-    def __call__(self, X: Array) -> list[Any]:
-        try:
-            y = self.func(X.copy() if self.vectorized else X[0].copy())
-        except Exception as error:
-            if len(X) > 1 and self.isolate_faults:
-                return [self(x[None])[0] for x in X]
-            return [failure_from(error)] * len(X)
-        return split_rows(y, len(X)) if self.vectorized else [y]
-
-    def remote(self, X: Array) -> list[Any] | ValueError:
-        """As a call, but in a form that survives the trip from another process."""
-        try:
-            rows = self(X)
-        except ValueError as wrong_length:
-            return wrong_length
-        return [_portable(row) if isinstance(row, Failure) else row for row in rows]
-
-
-def _portable(failure: Failure) -> Failure:
-    try:
-        pickle.loads(pickle.dumps(failure.error))
-    except Exception:
-        return failure._replace(error=None)
-    return failure
 
 
 class Workers:
@@ -67,9 +25,12 @@ class Workers:
     def submit(self, task: Callable[[Array], Any], X: Array) -> Future[Any]:
         return self.executor.submit(task, X)
 
-    def survives(self, error: BaseException) -> bool:
-        """Whether `error` was the fault of one task, and the workers can take more."""
-        return isinstance(error, Exception | SystemExit) and not isinstance(error, BrokenExecutor)
+    def is_crash(self, error: BaseException) -> bool:
+        """Whether `error` means that the run itself killed its worker, and the others go on.
+
+        Any other error of a task is the executor's, and says nothing about the point.
+        """
+        return type(error).__name__ == "KilledWorker"  # Dask's, after several tries
 
     def close(self) -> None:
         pass
@@ -121,8 +82,8 @@ class _Processes(Workers):
         env = {name: os.environ.get(name, share) for name in names}
         return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=env)
 
-    def survives(self, error: BaseException) -> bool:
-        return isinstance(error, Exception | SystemExit)
+    def is_crash(self, error: BaseException) -> bool:
+        return isinstance(error, TerminatedWorkerError)
 
     def close(self) -> None:
         for pool, future in self.pools:

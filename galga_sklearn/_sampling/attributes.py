@@ -7,6 +7,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._runs.ledger import DONE, FAILED, PENDING
 from .._types import Array
+from .messages import ending
 from .session import Session
 
 
@@ -53,7 +54,7 @@ class FittedAttributes:
     @property
     def excluded_share_(self) -> float:
         """The share of the domain where the simulator fails, which the error claim leaves out."""
-        return self._started().campaign.review().excluded_share
+        return self._started().campaign.outcome().excluded_share
 
     @property
     def n_evals_(self) -> int:
@@ -64,6 +65,12 @@ class FittedAttributes:
     def stop_reason_(self) -> str | None:
         """`"converged"`, `"max_evals"`, `"stalled"`, or None while there is more to do."""
         return self._started().campaign.stop_reason()
+
+    @property
+    def stop_message_(self) -> str | None:
+        """`stop_reason_` in words: the claim and what it leaves out, or the cause and remedy."""
+        campaign = self._started().campaign
+        return None if (reason := campaign.stop_reason()) is None else ending(campaign, reason)
 
     @property
     def error_(self) -> float:
@@ -101,6 +108,6 @@ class FittedAttributes:
     def feature_names_in_(self) -> Array:
         """The inputs' names, if they have any."""
         domain = self._started().ledger.domain
-        if not domain.named:
+        if not domain.labels:
             raise AttributeError("The inputs have no names.")
-        return np.array(domain.names, dtype=object)
+        return np.array(domain.labels, dtype=object)

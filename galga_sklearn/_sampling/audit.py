@@ -24,7 +24,7 @@ class Audits:
         self, settings: Settings, ledger: Ledger, review_at: Callable[[int, dict[str, Any]], Review]
     ) -> None:
         self.settings, self.ledger, self._review_at = settings, ledger, review_at
-        self._verdicts: dict[int, Verdict] = {}
+        self._verdicts: dict[tuple[int, int], Verdict] = {}
 
     @property
     def _latest(self) -> dict[str, Any]:
@@ -59,7 +59,7 @@ class Audits:
         return self._is_open() or self.passed()
 
     def passed(self) -> bool:
-        if not self._latest or self._latest["goal"] != self.settings.goal or self._is_open():
+        if not self.settings.is_goal(self._latest.get("goal")) or self._is_open():
             return False
         return self.verdict().passed
 
@@ -68,10 +68,11 @@ class Audits:
         return self._review_at(self._latest["n_results"], self._latest["notes"])
 
     def verdict(self) -> Verdict:
-        attempt = self._latest["attempt"]
-        if attempt not in self._verdicts:
-            self._verdicts[attempt] = self._judge(self._latest)
-        return self._verdicts[attempt]
+        states = [self.ledger.points[point].state for point in self._latest["points"]]
+        key = self._latest["attempt"], states.count(DONE)  # failed points may be run again
+        if key not in self._verdicts:
+            self._verdicts[key] = self._judge(self._latest)
+        return self._verdicts[key]
 
     def _is_open(self) -> bool:
         points = self._latest.get("points", ())

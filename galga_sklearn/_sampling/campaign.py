@@ -16,9 +16,12 @@ from .._strategies.designs import fill_gaps
 from .._strategies.table import Table
 from .._types import Array
 from .audit import Audits, is_worth_trying
+from .outage import OutageWatch
 from .review import Review, check_proposal
 from .settings import Settings
 from .stalling import HOPELESS_FAILURES, has_stalled
+
+MOST_EXCLUDED = 0.5  # of the domain, for a table to be called converged
 
 
 class Plan(NamedTuple):
@@ -34,7 +37,9 @@ class Plan(NamedTuple):
 class Campaign:
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self.settings, self.ledger = settings, ledger
-        self._reviews: dict[int, Review] = {}
+        self._reviews: dict[tuple[int, int], Review] = {}
+        self.outages = OutageWatch(ledger)
+        self.saw_outage = False  # an outage stops whoever reports it, and not the next to resume
         self.audits = Audits(settings, ledger, self._review_at)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -74,16 +79,34 @@ class Campaign:
         return [*history, {**review.record(), "error": self.error()}]
 
     def stop_reason(self) -> str | None:
-        ledger = self.ledger
-        if self.is_hopeless():
+        if self.is_hopeless() or self.outage():
             return "stalled"
+        if self.needs_outage_check():
+            return "max_evals" if self.budget_left <= 0 else None
+        return self._reason_in_the_table()
+
+    def outage(self) -> str:
+        """The cause of an outage that has stopped the run, if there is one."""
+        log = self.ledger.outage
+        return log.cause if self.saw_outage or not log.reported else ""
+
+    def needs_outage_check(self) -> bool:
+        return self.outages.is_checking() or (
+            self.outages.doubts_a_stop() and self._reason_in_the_table() in ("converged", "stalled")
+        )
+
+    def is_mostly_excluded(self) -> bool:
+        return self.outcome().excluded_share > MOST_EXCLUDED
+
+    def _reason_in_the_table(self) -> str | None:
+        ledger = self.ledger
         # Between the ends of rounds, assessing the table would cost more than it could save.
         at_rest = not ledger.count(QUEUED) and not self._awaited()
         is_due = (
             at_rest or self.budget_left <= 0 or len(ledger.results) >= ledger.progress.get("due", 0)
         )
         if is_due and self._has_first_design() and self._has_converged():
-            return "converged"
+            return "stalled" if self.is_mostly_excluded() else "converged"
         if self.budget_left <= 0:
             return "max_evals"
         history = self.history() if at_rest else ledger.history
@@ -95,7 +118,7 @@ class Campaign:
     def is_stalled(self, history: list[dict[str, Any]]) -> bool:
         """Whether progress under the present goal has ended."""
         goal = self.ledger.progress.get("goal", {})
-        if goal.get("settings") != self.settings.goal:
+        if not self.settings.is_goal(goal.get("settings")):
             return False
         recent = history[goal["since"] :]
         near_zero = self.ledger.progress.get("near_zero", False)
@@ -137,12 +160,12 @@ class Campaign:
         number = plan.table.iteration
         if number != progress["round"]:
             return
-        queued = self._queue(plan.points, number)
+        queued = ledger.queue(plan.points, number)
         size = self.settings.in_whole_batches(max(len(queued), plan.at_least))
         if size > len(queued):
             table = replace(plan.table, pending=self._unit(ledger.having(QUEUED, PENDING)))
             rng = np.random.default_rng([table.seed, 2, number])
-            if not self._queue(fill_gaps(table, size - len(queued), rng), number) + queued:
+            if not ledger.queue(fill_gaps(table, size - len(queued), rng), number) + queued:
                 raise ValueError("The bounds are too narrow to hold another distinct point.")
         progress.update(round=number + 1, memory=plan.table.memory)
         if review is not None and review.passes:
@@ -153,7 +176,7 @@ class Campaign:
             )
         if review is None or not len(review.assessment.errors):
             return
-        if progress.get("goal", {}).get("settings") != self.settings.goal:
+        if not self.settings.is_goal(progress.get("goal", {}).get("settings")):
             progress["goal"] = {"settings": self.settings.goal, "since": len(ledger.history)}
         if progress.get("reviewed") != review.n_results:
             ledger.history.append(review.record())
@@ -166,21 +189,16 @@ class Campaign:
         if plan.is_audit:
             self.audits.start(review, queued)
 
-    def _queue(self, unit: Array, number: int) -> list[int]:
-        before = len(self.ledger.points)
-        for x in self.ledger.domain.from_unit(unit):
-            if not self.ledger.knows(x):
-                self.ledger.add_point(x, number, QUEUED)
-        return list(range(before, len(self.ledger.points)))
-
     def _unit(self, points: list[int]) -> Array:
         return self.ledger.domain.to_unit(self.ledger.coordinates(points))
 
     def _review_at(self, n_results: int, notes: dict[str, Any]) -> Review:
-        if n_results not in self._reviews:
+        void = {index for index in self.ledger.outage.void if index < n_results}
+        key = n_results, len(void)
+        if key not in self._reviews:
             ledger, settings = self.ledger, self.settings
             points, X, y = ledger.table(n_results)
-            tried = {result.point for result in ledger.results[:n_results]}
+            tried = {run.point for i, run in enumerate(ledger.results[:n_results]) if i not in void}
             table = Table(
                 X=ledger.domain.to_unit(X),
                 y=y,
@@ -197,11 +215,12 @@ class Campaign:
                 max_evals=settings.max_evals,
                 scalar=ledger.output_shape == (),
                 notes=deepcopy(notes),
+                well_spaced=settings.strategy._spaces_its_nodes,
             )
             audited = ledger.progress.get("audit", {}).get("n_results")
-            self._reviews = {n: review for n, review in self._reviews.items() if n == audited}
-            self._reviews[n_results] = Review(settings.strategy, table, n_results)
-        return self._reviews[n_results]
+            self._reviews = {k: review for k, review in self._reviews.items() if k[0] == audited}
+            self._reviews[key] = Review(settings.strategy, table, n_results)
+        return self._reviews[key]
 
     def _has_first_design(self) -> bool:
         ledger = self.ledger

@@ -35,6 +35,8 @@ class Progress:
 
     def finish(self, reason: str | None) -> None:
         status = f"{self._status(self.campaign.error())}: {reason or 'stopped early'}"
+        if share := self.campaign.outcome().excluded_share:
+            status += f", leaving out {share:.1%} of the domain"
         if self.bar is None:
             self._log(status)
         else:
@@ -60,12 +62,24 @@ def near_zero_advice(campaign: Campaign) -> str:
     )
 
 
+def ending(campaign: Campaign, reason: str | None) -> str:
+    """Why the run stopped, in words."""
+    if reason != "converged":
+        return not_converged(campaign, reason)
+    share, percent = campaign.outcome().excluded_share, 100 * campaign.settings.tolerance.quantile
+    return (
+        f"Converged: the {percent:g}th percentile of the error is about {campaign.error():.3g} "
+        f"times the tolerance. That leaves out {share:.1%} of the domain"
+        f"{', where the simulator fails' if share else ''}."
+    )
+
+
 def failure_notice(campaign: Campaign) -> str:
     ledger = campaign.ledger
     failed = ledger.having(FAILED)
     return (
         f"{len(failed)} run(s) failed, the first with: {ledger.message(failed[0])} The error "
-        f"estimate leaves out {campaign.review().excluded_share:.1%} of the domain around them. "
+        f"estimate leaves out {campaign.outcome().excluded_share:.1%} of the domain around them. "
         "See failed_, failure_messages_ and in_failed_region."
     )
 
@@ -77,6 +91,19 @@ def not_converged(campaign: Campaign, reason: str | None) -> str:
     if not len(review.table.X) and campaign.ledger.count(FAILED):
         first = campaign.ledger.message(campaign.ledger.having(FAILED)[0])
         return f"All of the first {n_runs} runs failed. The first error was {first}"
+    if cause := campaign.outage():
+        return (
+            f"The simulator has stopped working: it now fails even beside points where it worked, "
+            f"with {cause.rstrip('.')}. Those points stay to be run. Mend the cause, and run the "
+            "same script or command again; on this same sampler, call fit or retry."
+        )
+    if reason == "stalled" and campaign.is_mostly_excluded():
+        first = campaign.ledger.message(campaign.ledger.having(FAILED)[0])
+        return (
+            f"The simulator fails over about {review.excluded_share:.0%} of the domain, the first "
+            f"time with {first.rstrip('.')}. On the rest the error is about {campaign.error():.3g} "
+            "times the tolerance. Narrow the bounds, or mend the simulator and call retry."
+        )
     opening, advice = {
         "max_evals": (
             f"The budget of max_evals={settings.max_evals} ran out",
@@ -99,6 +126,8 @@ def not_converged(campaign: Campaign, reason: str | None) -> str:
         doubt = review.assessment.doubt or (
             "no audit has confirmed that" if settings.confidence else "some points are still out"
         )
+        if campaign.needs_outage_check():
+            doubt = "the last runs failed, perhaps in an outage"
         return f"{reached}, but {doubt}. {advice}"
     zeros = f" {near_zero_advice(campaign)}" if len(review.near_zero) else ""
     return f"{reached}{_trouble_spot(campaign)}.{zeros} {advice}"

@@ -3,9 +3,11 @@
 import os
 from typing import Any
 
+import numpy as np
 from sklearn.utils import check_array
 
 from .._domain import Domain
+from .._labels import column_names, in_order, unmasked
 from .._runs.file import RunFile
 from .._runs.ledger import Ledger
 from .._runs.outputs import Failure
@@ -41,15 +43,20 @@ def open_session(
     session = Session(settings, ledger, file, to_stored(params, settings, ledger.domain))
     if in_memory is not None and in_memory.results:
         runs, shape = in_memory.results, in_memory.output_shape or ()
-        rows = [Failure(run.message) if run.y is None else run.y.reshape(shape) for run in runs]
-        session.tell(ledger.domain.read_points([run.x for run in runs]), rows)
+        rows: list[Any] = [
+            Failure(run.message) if run.y is None else run.y.reshape(shape) for run in runs
+        ]
+        if names := in_memory.known_outputs.names:
+            rows = [
+                r if isinstance(r, Failure) else dict(zip(names, r.flat, strict=True)) for r in rows
+            ]
+        session.tell(np.array([run.x for run in runs]), rows, in_memory.domain.labels)
     return session
 
 
 def domain_of(X: Any, log_scale: Any) -> Domain:
     """The box that just holds `X`, with the names of its columns if it has any."""
-    points = check_array(X, dtype=float)
+    names = column_names(X)
+    points = check_array(unmasked(in_order(X, names or ())), dtype=float)
     pairs = list(zip(points.min(axis=0), points.max(axis=0), strict=True))
-    names = list(getattr(X, "columns", ()))
-    named = names and all(isinstance(name, str) for name in names)
-    return Domain(dict(zip(names, pairs, strict=True)) if named else pairs, log_scale)
+    return Domain(dict(zip(names, pairs, strict=True)) if names else pairs, log_scale)

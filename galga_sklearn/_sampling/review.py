@@ -26,7 +26,7 @@ class Review:
     @cached_property
     def assessment(self) -> Assessment:
         table = self.table
-        if len(table.X) < max(_FEWEST_NODES, table.n_dims + 2):
+        if len(table.apart) < max(_FEWEST_NODES, table.n_dims + 2):
             return Assessment(
                 np.empty(0), table.X[:0], next(iter(candidates(table.estimator).values()))
             )
@@ -50,6 +50,8 @@ class Review:
 
     @cached_property
     def excluded_share(self) -> float:
+        if not len(self.table.failed):
+            return 0.0
         points = np.random.default_rng(self.table.seed).random((20_000, self.table.n_dims))
         return float(self.table.in_failed_region(points).mean())
 

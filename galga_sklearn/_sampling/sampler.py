@@ -10,15 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.metrics import r2_score
 
 from .._domain import Domain
 from .._exceptions import ExtrapolationWarning
+from .._labels import check_same_rows, column_names
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._regressors.reader import inner_regressor, predict_rows
 from .._runs.file import RunFile
-from .._runs.ledger import DONE, FAILED
-from .._runs.outputs import split_rows
-from .._runs.workers import Simulator, start_workers
+from .._runs.ledger import DONE, FAILED, UNASKED
+from .._runs.outputs import Failure, split_rows
+from .._runs.simulator import Simulator
+from .._runs.workers import start_workers
 from .._types import Array
 from . import messages
 from .exports import Exports
@@ -178,8 +181,11 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         A point outside the bounds by more than rounding is refused, and then none is recorded.
         """
         session = self._current(refresh=False)
-        points = self._admit(session, X)
-        session.tell(points, split_rows(y, len(points)))
+        check_same_rows(X, y)
+        if session.ledger.domain.labels is None:
+            session.refresh()  # another process may have labelled the inputs
+        points, labels = self._admit_runs(session, X)
+        session.tell(points, split_rows(y, len(points)), labels)
         return self
 
     def should_stop(self) -> bool:
@@ -191,12 +197,14 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     def release(self, X: ArrayLike | None = None, *, requeue: bool = True) -> Self:
         """Give back some or all pending points. `ask` hands them out again if `requeue` is set."""
         session = self._current()
+        session.end_outage()
         session.release(None if X is None else self._admit(session, X), requeue=requeue)
         return self
 
     def retry(self, X: ArrayLike | None = None) -> Self:
         """Put some or all failed points back in the queue."""
         session = self._current()
+        session.end_outage()
         session.retry(None if X is None else self._admit(session, X))
         return self
 
@@ -214,11 +222,25 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
                 warnings.warn(message, ExtrapolationWarning, stacklevel=2)
         return predict_rows(reader, points).reshape(-1, *shape)
 
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The coefficient of determination. Labelled outputs are read by label."""
+        predicted = self.predict(X)
+        return float(r2_score(self._true_outputs(X, y), predicted, sample_weight=sample_weight))
+
+    def _true_outputs(self, X: ArrayLike, y: ArrayLike) -> Array:
+        check_same_rows(X, y)
+        ledger = self._started().ledger
+        rows = ledger.known_outputs.read(split_rows(y, len(ledger.domain.read_points(X))))[0]
+        for row, outcome in enumerate(rows):
+            if isinstance(outcome, Failure):
+                raise ValueError(f"Row {row} of y is NaN, inf or masked.")
+        return np.array(rows)
+
     def in_failed_region(self, X: ArrayLike) -> Array:
         """Which rows of `X` lie where the simulator fails, and the error claim does not hold."""
         session = self._started()
         domain = session.ledger.domain
-        return session.campaign.review().table.in_failed_region(
+        return session.campaign.outcome().table.in_failed_region(
             domain.to_unit(domain.read_points(X))
         )
 
@@ -304,12 +326,31 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _start_from(self, X: ArrayLike, y: ArrayLike | None) -> Session:
         session = self._open(None, self._domain() or domain_of(X, self.log_scale))
-        points = self._admit(session, X)
+        check_same_rows(X, y)
+        ledger, (points, labels) = session.ledger, self._admit_runs(session, X)
+        given = {ledger.find(x) for x in points}
+        supplied = {p for p, point in enumerate(ledger.points) if point.round == UNASKED}
+        others = {run.point for run in ledger.results} - given
         if y is None:
-            session.enqueue(points)
+            session.enqueue(points, labels)
         else:
-            session.tell(points, split_rows(y, len(points)))
+            session.tell(points, split_rows(y, len(points)), labels)
+        if others and given != supplied:  # if they are the same, this is a script that resumes
+            warnings.warn(
+                f"The checkpoint {self.checkpoint} held {len(others)} run(s) that X does not, "
+                "and they stay in the table. Clones share a checkpoint, so set it to None for "
+                "cross-validation.",
+                stacklevel=3,
+            )
         return session
+
+    @staticmethod
+    def _admit_runs(session: Session, X: ArrayLike) -> tuple[Array, list[str] | None]:
+        """The points, and the labels that they give to inputs without names."""
+        domain, labels = session.ledger.domain, column_names(X)
+        if labels and (len(labels) != len(domain.names) or sorted(labels) == sorted(domain.names)):
+            labels = None
+        return domain.admit(domain.read_points(X, labels)), labels
 
     @staticmethod
     def _admit(session: Session, X: ArrayLike) -> Array:
@@ -357,6 +398,8 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _announce(self, reason: str | None) -> None:
         session = self._session
         session.note_stop(reason)
+        if reason is None:
+            session.warned.discard("stalled")  # there may be another outage
         if reason is None or reason in session.warned:
             return
         session.warned.add(reason)

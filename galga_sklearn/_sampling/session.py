@@ -4,14 +4,16 @@ import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from .._exceptions import ConflictWarning, RunFileError
 from .._runs.file import RunFile
 from .._runs.ledger import DROPPED, FAILED, PENDING, QUEUED, UNASKED, Ledger
-from .._runs.outputs import Failure, read_outputs
+from .._runs.outputs import Failure
 from .._runs.signals import uninterrupted
 from .._types import Array
+from . import messages
 from .campaign import Campaign, Plan
 from .settings import Settings
 
@@ -37,35 +39,52 @@ class Session:
     def ask(self, n: int | None) -> list[int]:
         """Mark as pending exactly `n` points, or the next batch that the budget allows."""
         self.refresh()
+        self.end_outage()
         while True:
             size = n or min(self.settings.batch_size or 1, self.campaign.budget_left)
             if size <= 0:
                 return []
+            if self.campaign.needs_outage_check():
+                self._edit(partial(self.campaign.outages.queue_tests, size))
             shortfall = size - self.ledger.count(QUEUED)
             if shortfall > 0:  # planning can be slow, so it holds no lock
                 self.adopt(self.campaign.planner(shortfall if n else None)())
             elif points := self._hand_out(size, size if n or self.settings.batch_size else None):
                 return points
 
+    def end_outage(self) -> None:
+        """Take it that the cause has gone."""
+        if self.ledger.outage.cause:
+            self._edit(lambda: setattr(self.ledger.outage, "cause", ""), even_if_unsaved=True)
+
     def adopt(self, plan: Plan) -> None:
         self._edit(lambda: self.campaign.adopt(plan))
 
-    def tell(self, X: Array, rows: list[Any]) -> list[Array | Failure]:
+    def tell(
+        self, X: Array, rows: list[Any], labels: list[str] | None = None
+    ) -> list[Array | Failure]:
         """Record runs. If the file cannot take them, they stay in memory and this raises."""
         ledger, conflicts = self.ledger, []
         outcomes: list[Array | Failure] = []
 
         def record() -> None:
-            checked, shape = read_outputs(rows, ledger.output_shape)
-            if shape is not None:
-                self.settings.tolerance.check_outputs(math.prod(shape))
-            ledger.output_shape, outcomes[:] = shape, checked
+            checked, known = ledger.known_outputs.read(rows)
+            if known.shape is not None:
+                self.settings.tolerance.check_outputs(math.prod(known.shape))
+            ledger.output_shape, outcomes[:], n_points = known.shape, checked, len(ledger.points)
+            if known.names:
+                ledger.progress["output_names"] = known.names
+            self._label_inputs(labels)
             for row, (x, outcome) in enumerate(zip(X, checked, strict=True)):
                 y, message = (
                     (None, outcome.message) if isinstance(outcome, Failure) else (outcome, "")
                 )
                 if ledger.record(x, y, message):
                     conflicts.append(row)
+            if ledger.count(FAILED):
+                # Runs that were never asked for come in any order, so a streak means nothing.
+                ledger.outage.cleared += [p for p in ledger.having(FAILED) if p >= n_points]
+            self.campaign.outages.update()
 
         self._edit(record, even_if_unsaved=True)
         if conflicts:
@@ -77,15 +96,20 @@ class Session:
             )
         return outcomes
 
-    def enqueue(self, X: Array) -> None:
+    def enqueue(self, X: Array, labels: list[str] | None) -> None:
         """Queue the user's own points."""
 
         def add() -> None:
+            self._label_inputs(labels)
             for x in X:
                 if not self.ledger.knows(x):
                     self.ledger.add_point(x, UNASKED, QUEUED)
 
         self._edit(add)
+
+    def _label_inputs(self, labels: list[str] | None) -> None:
+        if labels and self.ledger.domain.labels is None:
+            self.ledger.progress["input_labels"] = labels
 
     def move(self, X: Array | None, old: str, new: str) -> None:
         """Change the state of the given points, or of all that are in state `old`."""
@@ -98,6 +122,8 @@ class Session:
                     raise ValueError(f"Row {row} of X is not a {old} point.")
             for point in points:
                 ledger.set_state(point, new)  # type: ignore[arg-type]
+            if old == FAILED:
+                ledger.outage.cleared = sorted(set(ledger.outage.cleared).difference(points))
 
         if self.file is not None:
             self.refresh()
@@ -132,10 +158,18 @@ class Session:
             "reason": reason,
             "n_evals": len(self.ledger.results),
             "error": self.campaign.error(),
+            "excluded_share": self.campaign.outcome().excluded_share,
+            "message": messages.ending(self.campaign, reason),
         }
 
     def note_stop(self, reason: str | None) -> None:
         """Keep the verdict in the file, for programs that only look at it."""
+        if self.campaign.outage() and not self.campaign.saw_outage:
+            self.campaign.saw_outage = True
+            self._edit(lambda: setattr(self.ledger.outage, "reported", True), even_if_unsaved=True)
+        self.store_status(reason)
+
+    def store_status(self, reason: str | None) -> None:
         if self.file is None:
             return
         stored, n_evals = self.file.meta.get("status"), len(self.ledger.results)
@@ -155,9 +189,10 @@ class Session:
 
         def take() -> None:
             if self.ledger.count(QUEUED) >= least:  # another process may have been quicker
-                points.extend(
-                    self.ledger.having(QUEUED)[: most or max(self.campaign.budget_left, 0)]
-                )
+                tests = self.campaign.outages.tests(QUEUED)
+                others = [point for point in self.ledger.having(QUEUED) if point not in tests]
+                budget = max(self.campaign.budget_left, 0)
+                points.extend((tests + others)[:most] if most else (tests or others)[:budget])
             for point in points:
                 self.ledger.set_state(point, PENDING)
 

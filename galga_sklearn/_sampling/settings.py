@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 
 from .._strategies.base import Strategy
 from .._strategies.guided.strategy import GuidedStrategy
@@ -33,18 +35,41 @@ class Settings:
     max_evals: int
     batch_size: int | None
 
-    @property
+    @cached_property
     def goal(self) -> dict[str, Any]:
         """The settings under which an audit or a stall was found, and outside which it is void."""
         return {
             **self.tolerance.settings(),
             "confidence": self.confidence,
             "strategy": type(self.strategy).__name__,
-            "estimator": re.sub(r" at 0x\w+|\s", "", repr(self.estimator)),
+            "estimator": _describe(self.estimator),
         }
+
+    def is_goal(self, stored: dict[str, Any] | None) -> bool:
+        """Whether a stored goal is the present one. Early run files hold the estimator's repr."""
+        if stored is None or stored == self.goal:
+            return stored is not None
+        with config_context(print_changed_only=True):
+            printed = re.sub(r" at 0x\w+|\s", "", repr(self.estimator))
+        return "..." not in printed and stored == self.goal | {"estimator": printed}
 
     def in_whole_batches(self, n: int) -> int:
         return n + -n % (self.batch_size or 1)
+
+
+def _describe(value: Any) -> str:
+    """A value in full, whatever the display settings and wherever it lies in memory."""
+    if isinstance(value, np.ndarray | np.generic):
+        return _describe(value.tolist())
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_describe, value))}]"
+    if isinstance(value, dict):
+        return ",".join(sorted(f"{key}={_describe(each)}" for key, each in value.items()))
+    if hasattr(value, "__qualname__"):  # a function or a class
+        return str(value.__qualname__)
+    if hasattr(value, "get_params"):
+        return f"{type(value).__name__}({_describe(value.get_params(deep=False))})"
+    return re.sub(r" at 0x\w+", "", repr(value))
 
 
 def check_settings(params: dict[str, Any]) -> Settings:

@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from sklearn.model_selection import check_cv
 
 from .._domain import Domain, log_columns
 from .._exceptions import ExtrapolationWarning
+from .._labels import check_same_rows
 from .._regressors.reader import inner_regressor
-from .._runs.outputs import Failure, read_outputs, split_rows
-from .._runs.workers import Simulator
+from .._runs.outputs import Failure, Outputs, split_rows
+from .._runs.simulator import Simulator
 from .._sampling.sampler import GALGASampler
 from .._sampling.settings import is_count
 from .._tolerance import Tolerance
@@ -97,7 +99,8 @@ def compare_designs(
     for sampler, size in itertools.product(samplers, sizes):
         sampler.set_params(max_evals=size)
         while len(X := sampler.ask()):
-            sampler.tell(X, simulate(X))
+            if sampler.tell(X, simulate(X))._started().campaign.outage():
+                raise RuntimeError(sampler.stop_message_)
         with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
             if test_set is None:
                 errors = _cross_validated(sampler, domain, tolerance, cv or HullKFold())
@@ -121,6 +124,7 @@ class _Remembering:
     def __init__(self, simulator: Simulator, n_jobs: int | None) -> None:
         self.simulator, self.n_jobs = simulator, n_jobs
         self.known: dict[bytes, Any] = {}
+        self.outputs = Outputs()
 
     def __call__(self, X: Array) -> list[Any]:
         new = X[[x.tobytes() not in self.known for x in X]]
@@ -128,12 +132,19 @@ class _Remembering:
         results = Parallel(self.n_jobs)(
             delayed(self._run)(self.simulator, batch) for batch in batches
         )
-        self.known.update(zip(map(np.ndarray.tobytes, new), itertools.chain(*results), strict=True))
+        rows = self.read(list(itertools.chain(*results)))
+        self.known.update(zip(map(np.ndarray.tobytes, new), rows, strict=True))
         return [self.known[x.tobytes()] for x in X]
+
+    def read(self, rows: list[Any]) -> list[Array | Failure]:
+        """The rows with their outputs in one order, whichever design or test set they are of."""
+        outcomes, self.outputs = self.outputs.read(rows)
+        shape = self.outputs.shape or ()
+        return [y if isinstance(y, Failure) else y.reshape(shape) for y in outcomes]
 
     @staticmethod
     def _run(simulator: Simulator, X: Array) -> list[Any]:
-        return [Failure(y.message) if isinstance(y, Failure) else np.array(y) for y in simulator(X)]
+        return [Failure(y.message) if isinstance(y, Failure) else deepcopy(y) for y in simulator(X)]
 
 
 def _test_set(test: Any, domain: Domain, simulate: _Remembering) -> tuple[Array, Array] | None:
@@ -141,11 +152,11 @@ def _test_set(test: Any, domain: Domain, simulate: _Remembering) -> tuple[Array,
         return None
     if is_count(test):
         X = domain.from_unit(qmc.LatinHypercube(domain.n_free, rng=2**31).random(test))
-        rows = simulate(X)
+        outcomes = simulate(X)
     else:
+        check_same_rows(*test)
         X = domain.read_points(test[0])
-        rows = split_rows(test[1], len(X))
-    outcomes = read_outputs(rows, None)[0]
+        outcomes = simulate.read(split_rows(test[1], len(X)))
     good = [row for row, outcome in enumerate(outcomes) if not isinstance(outcome, Failure)]
     if not good:
         raise RuntimeError(f"Every test run failed, the first with: {outcomes[0][0]}")

@@ -9,13 +9,16 @@ from sklearn.metrics import make_scorer
 from sklearn.model_selection import BaseCrossValidator, KFold
 from sklearn.utils import check_array
 
+from .._labels import as_floats, unmasked
+from .._regressors.checks import check_finite
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._tolerance import Tolerance
 from .._types import Array
 
 
 def tolerance_error(y_true: ArrayLike, y_pred: ArrayLike, **goal: Any) -> float:
-    tolerance, true = Tolerance(**goal), np.asarray(y_true, dtype=float)
+    tolerance, true = Tolerance(**goal), as_floats(y_true)
+    check_finite(true, "y")
     tolerance.check_outputs(true[0].size)
     return tolerance.level(tolerance.errors(np.asarray(y_pred, dtype=float), true))
 
@@ -59,7 +62,7 @@ class HullKFold(BaseCrossValidator):
     def split(
         self, X: ArrayLike, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[Array, Array]]:
-        folds, on_hull = KFold(self.n_splits), hull_vertices(check_array(X))
+        folds, on_hull = KFold(self.n_splits), hull_vertices(check_array(unmasked(X)))
         inner = np.random.default_rng(self.random_state).permutation(np.flatnonzero(~on_hull))
         if len(inner) < self.n_splits:
             raise ValueError(

@@ -33,6 +33,8 @@ class Strategy(BaseEstimator, ABC):
     'converged'
     """
 
+    _spaces_its_nodes = False  # whether a node that it puts close to another is needed there
+
     @abstractmethod
     def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
         """The next round's points, (m, D).
@@ -85,8 +87,11 @@ class Strategy(BaseEstimator, ABC):
         if (table.rounds < 0).any():
             # The user's own rows may crowd into one part of the box, so also weigh them by volume.
             nearest = KDTree(points).query(table.uniform(4000, rng))[1]
-            if table.tolerance.level(errors[nearest]) > levels[best]:
-                errors, points = errors[nearest], points[nearest]
+            samples = [np.flatnonzero(np.isin(tested, table.apart)), nearest]
+            if table.is_crowded:  # only new runs can show what lies between the clusters
+                samples.append(np.flatnonzero(table.rounds[tested] >= 0))
+            worst = max(filter(len, samples), key=lambda rows: table.tolerance.level(errors[rows]))
+            errors, points = errors[worst], points[worst]
         reason = explain_choice(levels, "leave-one-out") if len(options) > 1 else ""
         assessment = Assessment(errors, points, options[best], reason, workings=ratios[best])
         if len(table.failed) and is_linear(options[best]):

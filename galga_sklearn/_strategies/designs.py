@@ -22,7 +22,7 @@ def corners(n_dims: int) -> Array:
 
 def not_covered(table: Table, design: Array) -> Array:
     """The points of a space-filling design that no existing row can stand in for."""
-    if not len(table.X) or not len(design):
+    if not len(table.X) or not len(design) or table.is_crowded:
         return design
     distances, nearest = KDTree(table.X).query(design, p=np.inf)
     covered = np.zeros(len(design), bool)

@@ -28,6 +28,8 @@ class PaperStrategy(Strategy):
         The density term splits the `density_factor * 2**D` largest simplices.
     """
 
+    _spaces_its_nodes = True
+
     def __init__(self, *, period: int = 3, initial_factor: int = 5, density_factor: int = 5):
         self.period = period
         self.initial_factor = initial_factor

@@ -11,6 +11,8 @@ from .table import Table
 
 
 class _SpaceFilling(Strategy):
+    _spaces_its_nodes = True
+
     def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
         return self._interior(table, max(n or 0, 4, len(table.X) // 20), rng)
 

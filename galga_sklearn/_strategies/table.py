@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from .._exceptions import ExtrapolationWarning
 from .._regressors.reader import fit_reader, inner_regressor, predict_rows
 from .._tolerance import Tolerance
 from .._types import Array
+from .twins import representatives
+
+_CROWDED = 1 / 3  # a share of twins that random points do not reach
 
 
 @dataclass
@@ -63,6 +67,7 @@ class Table:
     scalar: bool  # whether the simulator returns a number rather than an array
     notes: dict[str, Any] = field(default_factory=dict)  # kept from one assessment to the next
     assessment: Assessment | None = None
+    well_spaced: bool = False  # whether the strategy's own nodes are known to come without twins
 
     @property
     def n_dims(self) -> int:
@@ -77,6 +82,26 @@ class Table:
     def corners(self) -> Array:
         """Which rows are corners of the cube."""
         return np.all((self.X == 0) | (self.X == 1), axis=1)
+
+    @cached_property
+    def representative(self) -> Array:
+        """For each row, the row that stands for it and its near twins when they are left out."""
+        may_be_twin = ((self.rounds < 0) | (not self.well_spaced)) & ~self.corners
+        if not may_be_twin.any():
+            return np.arange(len(self.X))
+        probes = self.spread_evenly(max(4096, 8 * len(self.X)), np.random.default_rng(self.seed))
+        return representatives(self.X, may_be_twin, probes)
+
+    @property
+    def apart(self) -> Array:
+        """The rows that are left once the twins are taken out."""
+        return np.unique(self.representative)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the user's rows come in clusters or lines, and so cannot vouch for the gaps."""
+        is_twin = (self.representative != np.arange(len(self.X)))[self.rounds < 0]
+        return bool(is_twin.sum() > _CROWDED * len(is_twin))
 
     def fit(self, template: Any, rows: Any = slice(None)) -> Any:
         """`template` fitted to some rows, as the user would get it."""

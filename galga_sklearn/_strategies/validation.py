@@ -26,17 +26,23 @@ def is_linear(estimator: Any) -> bool:
 
 
 def held_out_predictions(table: Table, template: Any, tested: Array) -> Array:
-    """Predict each tested row from a fit without it: alone if the regressor can, else in folds."""
+    """Predict each tested row from a fit without it: alone if the regressor can, else in folds.
+
+    Near twins leave together, and share the residual of the row that stands for them.
+    """
+    apart, own = table.apart, table.representative[tested]
+    predicted = np.empty(table.y.shape)
     if hasattr(template, "loo_predict"):
         # Even a table that raises or gives NaN outside its hull has to answer here.
-        regressor = inner_regressor(table.fit(template))
+        regressor = inner_regressor(table.fit(template, apart))
         if isinstance(regressor, DelaunayLinearRegressor):
             regressor.set_params(extrapolation="project")
-        return regressor.loo_predict().reshape(table.y.shape)[tested]
-    folds = np.random.default_rng(table.seed).permutation(len(tested)) % _N_FOLDS
-    predicted = np.empty((len(tested), table.y.shape[1]))
-    for fold in np.unique(folds):
-        rows = tested[folds == fold]
-        reader = table.fit(template, np.setdiff1d(np.arange(len(table.X)), rows))
-        predicted[folds == fold] = table.predict(reader, table.X[rows])
-    return predicted
+        predicted[apart] = regressor.loo_predict().reshape(len(apart), -1)
+    else:
+        distinct = np.unique(own)
+        folds = np.random.default_rng(table.seed).permutation(len(distinct)) % _N_FOLDS
+        for fold in np.unique(folds):
+            rows = distinct[folds == fold]
+            reader = table.fit(template, np.setdiff1d(apart, rows))
+            predicted[rows] = table.predict(reader, table.X[rows])
+    return predicted[own] + (table.y[tested] - table.y[own])

@@ -19,8 +19,9 @@ def fit_references(table: Table) -> dict[str, Reference]:
     notes, n_nodes = table.notes, len(table.X)
     recipes = [Recipe.from_plain(plain) for plain in notes.get("recipes", [])]
     if n_nodes >= (1.1 if n_nodes < ROWS_TUNED_ON / 2 else 1.4) * notes.get("tuned_at", 0):
-        allowed = table.tolerance.allowed(table.y)
-        recipes = tune(GP_KERNELS + RBF_KERNELS, (True, False), table.X, table.y, allowed, recipes)
+        X, y = table.X[table.apart], table.y[table.apart]
+        allowed = table.tolerance.allowed(y)
+        recipes = tune(GP_KERNELS + RBF_KERNELS, (True, False), X, y, allowed, recipes)
         notes.update(recipes=[recipe.plain() for recipe in recipes], tuned_at=n_nodes)
     best = {"rbf" if r.kernel.name in RBF_KERNELS else "gp": r for r in reversed(recipes)}
     return {kind: Reference(best[kind], table) for kind in sorted(best)}

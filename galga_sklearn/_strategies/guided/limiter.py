@@ -4,12 +4,14 @@ import warnings
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from ..._domain import log_columns
 from ..._exceptions import ExtrapolationWarning
 from ..._regressors.reader import inner_regressor
 from ..._types import Array
 from ..table import Table
+from ..validation import held_out_predictions
 from .reference import Reference
 
 
@@ -26,7 +28,11 @@ class LinearTable:
         self.table, free, widths = table, table.domain.free, table.domain.widths
         self.regressor = inner_regressor(table.fit(template)).set_params(extrapolation="project")
         self.metric = self.regressor.metric_[np.ix_(free, free)] * np.outer(widths, widths)
-        left_out = self.regressor.loo_predict().reshape(table.y.shape)
+        if len(table.apart) < len(table.X):
+            same_metric = clone(self.regressor).set_params(metric=self.regressor.metric_)
+            left_out = held_out_predictions(table, same_metric, np.arange(len(table.X)))
+        else:
+            left_out = self.regressor.loo_predict().reshape(table.y.shape)
         self.loo_errors = table.tolerance.errors(left_out, table.y)
         self._misses = np.abs(left_out - table.y)
         around = reference.neighbours(table.X)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..._smooth.patches import interpolate
 from ..._smooth.surface import Recipe, Surface
 from ..._types import Array
 from ..table import Table
@@ -21,7 +22,14 @@ class Reference:
     def __init__(self, recipe: Recipe, table: Table, rows: Array | slice = slice(None)) -> None:
         self.X, self.y, self.tolerance = table.X[rows], table.y[rows], table.tolerance
         self.surface = Surface(recipe, self.X, self.y)
-        self.residuals, spreads = self.surface.solution.left_out()
+        # Near twins leave together, and share the residual of the row that stands for them.
+        _, apart, own = np.unique(table.representative[rows], True, True)
+        solution = self.surface.solution
+        if len(apart) == len(self.X):
+            own = np.arange(len(own))
+        else:
+            solution = interpolate(recipe.kernel, self.X[apart], self.surface.levels[apart])
+        self.residuals, spreads = (part[own] for part in solution.left_out())
         self.roughness = self.residuals / spreads[:, None]
         self._nodes = KDTree(recipe.kernel.stretch(self.X))
 

@@ -45,6 +45,8 @@ class Workings(NamedTuple):
 class GuidedStrategy(Strategy):
     """Estimates the error on uniform probes, and adds the nodes that would lower it most."""
 
+    _spaces_its_nodes = True
+
     def first_design(self, table: Table, rng: np.random.Generator) -> Array:
         n_dims, linear = table.n_dims, is_linear(table.estimator)
         n_interior = 3 * n_dims + 4
@@ -76,7 +78,7 @@ class GuidedStrategy(Strategy):
         errors = table.tolerance.errors(reading.predicted, imagined)
         required, wanted = shortfall(table, volumes, reference)
         doubt = ""
-        if len(table.X) < 10 * max(table.n_dims, 2) + 2 or len(trials) < _FEWEST_TRIALS:
+        if len(table.apart) < 10 * max(table.n_dims, 2) + 2 or len(trials) < _FEWEST_TRIALS:
             doubt = "too few new runs have tested that"
         elif required > 0:
             doubt = "the nodes leave gaps in which a feature could hide"

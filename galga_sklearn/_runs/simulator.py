@@ -1,0 +1,94 @@
+"""Calling the simulator, so that its errors come out the same wherever it runs."""
+
+import pickle
+import signal
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from .._types import Array
+from .outputs import Failure, split_rows
+
+
+def failure_from(error: BaseException) -> Failure:
+    message, trace = f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error))
+    return Failure(message, error, trace)
+
+
+@dataclass
+class Simulator:
+    """The user's function, made to return a result or a `Failure` for each point."""
+
+    func: Callable[[Array], Any]
+    vectorized: bool
+    isolate_faults: bool  # rerun a vectorized batch point by point when it raises
+
+    def __call__(self, X: Array) -> list[Any]:
+        try:
+            y = self.func(X.copy() if self.vectorized else X[0].copy())
+        except (Exception, SystemExit) as error:
+            if isinstance(error, SystemExit) and _comes_from_a_signal(error):
+                raise
+            if len(X) > 1 and self.isolate_faults:
+                return [self(x[None])[0] for x in X]
+            return [failure_from(error)] * len(X)
+        return split_rows(y, len(X)) if self.vectorized and y is not None else [y] * len(X)
+
+    def remote(self, X: Array) -> list[Any] | ValueError:
+        """As a call, but in a form that survives the trip from another process."""
+        try:
+            rows = self(X)
+        except ValueError as wrong_length:
+            return wrong_length
+        return [_Portable(*row) if isinstance(row, Failure) else row for row in rows]
+
+
+def _comes_from_a_signal(error: BaseException) -> bool:
+    """A handler runs on top of whatever it interrupts, so its frame is in the traceback."""
+    handlers = map(signal.getsignal, signal.valid_signals())
+    codes = {getattr(getattr(each, "func", each), "__code__", None) for each in handlers}
+    return any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))
+
+
+class _Portable(Failure):
+    """Many exceptions cannot be pickled or made again, and would take the executor with them."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error: Any = self.error
+        whole, parts = _pickled(error), _pickled((error.args, vars(error)))
+        return _arrive, (self.message, self.trace, _full_name(type(error)), whole, parts)
+
+
+def _arrive(message: str, trace: str, name: str, whole: bytes, parts: bytes) -> Failure:
+    with suppress(Exception):
+        error = pickle.loads(whole)
+        if f"{type(error).__name__}: {error}" == message:
+            return Failure(message, error, trace)
+    for kind in _subclasses(BaseException):
+        if _full_name(kind) == name:
+            error = kind.__new__(kind)
+            error.args = (message.partition(": ")[2],)
+            with suppress(Exception):
+                error.args, error.__dict__ = pickle.loads(parts)
+            return Failure(message, error, trace)
+    return Failure(message, None, trace)
+
+
+def _pickled(value: object) -> bytes:
+    try:
+        return pickle.dumps(value)
+    except Exception:
+        return b""
+
+
+def _full_name(kind: type) -> str:
+    # A worker has its own name for the main module, and may know a local class by its last part.
+    return f"{kind.__module__.replace('__mp_main__', '__main__')}.{kind.__name__}"
+
+
+def _subclasses(kind: type[BaseException]) -> Iterator[type[BaseException]]:
+    for subclass in reversed(kind.__subclasses__()):  # the latest definition first
+        yield subclass
+        yield from _subclasses(subclass)

@@ -1,0 +1,134 @@
+"""Telling an outage from a region where the simulator fails.
+
+Failures in a row are suspects. Control runs beside good nodes show whether the simulator still
+works. If it does, one run beside a suspect shows whether an outage has come and gone.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, Ledger, OutageLog
+from .._types import Array
+
+_LONG_STREAK = 6  # a region of a third of the domain gives one in about a thousand runs
+# How far each control lies from a good node, as a share of the way to its neighbour. The first is
+# a useful node, the last is sure to work, and random crashes seldom take all six.
+_CONTROL_STEPS = (0.4, 0.2, 0.1, 0.03, 0.01, 0.003)
+_RECHECK_STEP = 0.05  # from a suspect, as a share of the way to the nearest success
+
+
+class OutageWatch:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+
+    @property
+    def log(self) -> OutageLog:
+        return self.ledger.outage
+
+    def is_checking(self) -> bool:
+        return bool(self.log.suspects or self._streak())
+
+    def doubts_a_stop(self) -> bool:
+        """Whether the last runs failed, so that an outage may be hiding what is left to do."""
+        last = self.ledger.results[-2:]
+        cleared = set(self.log.cleared)
+        return self.ledger.count(DONE) > 0 and all(
+            self._state(run.point) == FAILED and run.point not in cleared for run in last
+        )
+
+    def tests(self, *states: str) -> list[int]:
+        """The check's own points that are in one of the states."""
+        return [p for p in self.log.controls + self.log.recheck if self._state(p) in states]
+
+    def queue_tests(self, n: int) -> None:
+        """Start a check or take its next step, with up to `n` new points."""
+        log = self.log
+        if self.tests(QUEUED, PENDING):
+            return
+        log.suspects = log.suspects or self._streak() or self._unconfirmed()
+        if self.tests(DONE):
+            log.recheck = self._queue(self._beside_a_suspect())
+        else:
+            log.controls += self._queue(self._beside_good_nodes(len(log.controls), n))
+        if not self.tests(QUEUED):  # the bounds are too narrow to hold another point
+            self._close(cleared=log.suspects)
+
+    def update(self) -> None:
+        """Close the check if the results so far settle it."""
+        log = self.log
+        if not log.suspects or self.tests(QUEUED, PENDING):
+            return
+        failed = log.suspects + self.tests(FAILED)
+        if not self.tests(DONE):
+            if len(self.tests(FAILED)) >= len(_CONTROL_STEPS):
+                log.cause, log.reported = self.ledger.message(self.tests(FAILED)[-1]), False
+                self._requeue(failed + self._unconfirmed())
+                self._close(cleared=[])
+        elif log.recheck and self._state(log.recheck[0]) == DONE:
+            self._requeue(failed)
+            self._close(cleared=failed)  # so that points that fail again are believed
+        elif log.recheck or len(log.suspects) < _LONG_STREAK:
+            self._close(cleared=failed)
+
+    def _state(self, point: int) -> str:
+        return self.ledger.points[point].state
+
+    def _open_failures(self) -> list[int]:
+        return sorted(set(self.ledger.having(FAILED)).difference(self.log.cleared))
+
+    def _streak(self) -> list[int]:
+        """Many failures that were handed out in a row. They tend to come back first in any case."""
+        streak: list[int] = []
+        for point in self._open_failures() if self.ledger.count(DONE) else ():
+            between = range(streak[-1] + 1, point) if streak else ()
+            if any(self._state(other) in (DONE, PENDING) for other in between):
+                if len(streak) >= _LONG_STREAK:
+                    break
+                streak = []
+            streak.append(point)
+        return streak if len(streak) >= _LONG_STREAK else []
+
+    def _unconfirmed(self) -> list[int]:
+        """The failures that no success has followed, by the order asked or the order told."""
+        results, newest = self.ledger.results, self.ledger.having(DONE)[-1]
+        last_success = max(index for index, run in enumerate(results) if run.y is not None)
+        since = {run.point for run in results[last_success:]}
+        return [point for point in self._open_failures() if point > newest or point in since]
+
+    def _requeue(self, points: list[int]) -> None:
+        failed = {point for point in points if self._state(point) == FAILED}
+        void = [index for index, run in enumerate(self.ledger.results) if run.point in failed]
+        self.log.void = sorted({*self.log.void, *void})
+        for point in failed:
+            self.ledger.set_state(point, DROPPED if point in self.log.controls else QUEUED)
+
+    def _close(self, cleared: list[int]) -> None:
+        log = self.log
+        log.cleared, log.suspects, log.controls, log.recheck = log.cleared + cleared, [], [], []
+
+    def _unit(self, points: list[int]) -> Array:
+        return self.ledger.domain.to_unit(self.ledger.coordinates(points))
+
+    def _queue(self, unit: Array) -> list[int]:
+        return self.ledger.queue(unit, max(self.ledger.progress["round"] - 1, 0))
+
+    def _beside_good_nodes(self, n_tried: int, n: int) -> Array:
+        good, failed = self._unit(self.ledger.having(DONE)), self._unit(self.ledger.having(FAILED))
+        steps = np.take(_CONTROL_STEPS, range(n_tried, len(_CONTROL_STEPS))[:n] or [-1])
+        safest = np.argsort(-KDTree(failed).query(good)[0], kind="stable")
+        nodes = good[safest.take(range(n_tried, n_tried + len(steps)), mode="wrap")]
+        targets = good if len(good) > 1 else np.vstack([good, failed])
+        neighbours = targets[KDTree(targets).query(nodes, [2])[1][:, 0]]
+        # A random share, or the check after a second outage would repeat the first one's points.
+        rng = np.random.default_rng([self.ledger.progress["seed"], 3, len(self.ledger.points)])
+        return nodes + (steps * rng.uniform(0.8, 1, len(steps)))[:, None] * (neighbours - nodes)
+
+    def _beside_a_suspect(self) -> Array:
+        """The suspect that is nearest a success is the least likely to lie in a failing region."""
+        good, suspects = self._unit(self.ledger.having(DONE)), self._unit(self.log.suspects)
+        distances = KDTree(good).query(suspects)[0]
+        suspect = suspects[distances.argmin()]
+        inwards = suspects.mean(axis=0) - suspect
+        length = np.linalg.norm(inwards)
+        step = _RECHECK_STEP * min(distances.min() / length, 1) if length else 0.0
+        return (suspect + step * inwards)[None]
