@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gest_api.generator import Generator
-from gest_api.vocs import VOCS
+from gest_api.vocs import VOCS, Constant, ContinuousVariable
 from numpy.testing import assert_allclose
 
 from galga_sklearn.gest import GALGAGenerator
@@ -35,6 +35,11 @@ def test_suggest_and_ingest_build_a_table():
     [
         ({"variables": {"a": {1, 2}}, "observables": {"f"}}, "continuous"),
         ({"variables": VARIABLES, "constraints": {"c": ["LESS_THAN", 0]}}, "no constraints"),
+        *[
+            ({"variables": {"a": ContinuousVariable(domain=[0, 9], dtype=dtype)}}, "a constant")
+            for dtype in (int, "int32", np.uint8, bool, np.float16, (float, (2,)), (2,), "2f8")
+        ],
+        ({"variables": VARIABLES, "observables": {"f": "U8"}}, "real numbers"),
         ({"variables": VARIABLES}, "needs an objective"),
     ],
 )
@@ -43,13 +48,70 @@ def test_unsuitable_problems_are_refused(fields, message):
         GALGAGenerator(VOCS(**fields))
 
 
+@pytest.mark.parametrize("finalized", [True, False])
+def test_a_reopened_run_makes_up_lost_runs_and_stops(tmp_path, finalized):
+    vocs, path = VOCS(variables=VARIABLES, observables=["f"]), tmp_path / "run.db"
+    first = GALGAGenerator(vocs, checkpoint=path, random_state=0)
+    lost = first.suggest(4)
+    if finalized:
+        first.finalize()
+    generator = GALGAGenerator(vocs, checkpoint=path)
+    assert len(generator.sampler.pending_) == (0 if finalized else 4)
+    points = generator.suggest(4) + generator.suggest(4)
+    assert points[:4] == lost
+    assert not any(point in lost for point in points[4:])
+    for _ in range(12):
+        generator.ingest([point | {"f": 1 + point["a"]} for point in points])
+        if generator.sampler.should_stop():
+            break
+        points = generator.suggest(8)
+    assert generator.sampler.stop_reason_ == "converged"
+
+
+@pytest.mark.parametrize(
+    ("constant", "same", "other"),
+    [
+        (1, 1.0, 2),
+        ("fast", np.str_("fast"), "slow"),
+        ([1, 2], np.array([1, 2]), [1, 2, 3]),
+        (np.nan, np.nan, 0),
+        (Constant(value=0.1, dtype="float32"), float(np.float32(0.1)), 0.1001),
+    ],
+)
+def test_a_run_with_another_constant_is_refused(constant, same, other):
+    vocs = VOCS(variables=VARIABLES, observables=["f"], constants={"c": constant})
+    generator = GALGAGenerator(vocs)
+    good = {"a": 0, "b": 0, "c": same, "f": 1, "_id": 7}
+    with pytest.raises(ValueError, match="this table is for c="):
+        generator.ingest([good, {"a": 1, "b": 0, "c": other, "f": 5}])
+    generator.ingest([])
+    assert generator.sampler.n_evals_ == 0
+    generator.ingest([good])
+    assert generator.sampler.y_.tolist() == [[1]]
+
+
+@pytest.mark.parametrize("dtype", [(float, (2, 3)), (2, 3)])
+def test_array_outputs_are_flattened(dtype):
+    generator = GALGAGenerator(VOCS(variables=VARIABLES, observables={"f": dtype, "g": int}))
+    f = np.arange(6).reshape(2, 3)
+    values = f, None, np.nan, np.ma.masked_equal(f, 4)
+    points = generator.suggest(4)
+    generator.ingest([p | {"f": value, "g": 6} for p, value in zip(points, values, strict=True)])
+    assert generator.sampler.y_.tolist() == [list(range(7))]
+    assert len(generator.sampler.failed_) == 3
+    with pytest.raises(ValueError, match=r"'f' must have shape \(2, 3\)"):
+        generator.ingest([points[1] | {"f": f.T, "g": 6}])
+
+
 def test_inside_libensemble(tmp_path, monkeypatch):
     from libensemble import Ensemble
     from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
     from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
 
     monkeypatch.chdir(tmp_path)
-    vocs = VOCS(variables=VARIABLES, objectives={"f": "EXPLORE"})
+    variables = VARIABLES | {"b": ContinuousVariable(domain=[0, 1], dtype="float32")}
+    constants = {"c": Constant(value=0.1, dtype="float32"), "d": 3}
+    vocs = VOCS(variables=variables, objectives={"f": "EXPLORE"}, constants=constants)
     generator = GALGAGenerator(vocs, estimator="gp", random_state=0)
     history = Ensemble(
         libE_specs=LibeSpecs(nworkers=2, comms="threads", disable_log_files=True),
@@ -60,6 +122,7 @@ def test_inside_libensemble(tmp_path, monkeypatch):
     ).run()[0]
     done = history[history["sim_ended"]]
     assert len(done) == 30
+    assert not len(generator.sampler.pending_)
     assert_allclose(
         generator.sampler.predict(np.column_stack([done["a"], done["b"]]))[:, 0],
         done["f"],
