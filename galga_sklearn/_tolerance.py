@@ -8,6 +8,7 @@ import numpy as np
 from ._types import Array
 
 _HUGE = 1e12  # stands for an infinite error, so that quantiles stay defined
+_TINY = np.finfo(float).tiny  # stands for no tolerance, so that it can be divided by
 
 
 class Tolerance:
@@ -40,7 +41,7 @@ class Tolerance:
             )
 
     def allowed(self, true: Array) -> Array:
-        return np.maximum(self.atol + self.rtol * np.abs(true), 1e-290)
+        return np.maximum(self.atol + self.rtol * np.abs(true), _TINY)
 
     def ratios(self, predicted: Array, true: Array) -> Array:
         """Each output's error in multiples of the tolerance, (n, K)."""

@@ -10,13 +10,14 @@ from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._exceptions import ConflictWarning, ExtrapolationWarning
+from .._exceptions import ExtrapolationWarning
 from .._geometry.batch import blend
 from .._geometry.mesh import Located, Mesh
 from .._geometry.slopes import slopes
 from .._types import Array
 from .checks import check_queries, check_table
 from .metric import resolve_metric
+from .repeats import Nodes
 
 MAX_INPUTS = 100
 MAX_NODES = 5_000_000
@@ -75,7 +76,7 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.metric_ = resolve_metric(self.metric, inputs, outputs)
         self.X_, self.y_ = check_table(self, X, y)
         self._index()
-        self._warn_of_conflicts()
+        self._nodes.warn_of_conflicts()
         return self
 
     def predict(self, X: ArrayLike) -> Array:
@@ -88,12 +89,9 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if len(self.X_) < 2:
             raise ValueError("loo_predict needs at least 2 rows; the table has 1.")
-        nodes = self._mesh.node_of_row
-        repeats = np.bincount(nodes)[nodes, None]
-        predictions = self._interpolate(self.X_, skips=np.where(repeats[:, 0] > 1, -1, nodes))
-        others = repeats * self._values[nodes] - self.y_.reshape(len(nodes), -1)
-        np.divide(others, repeats - 1, out=predictions, where=repeats > 1)
-        return predictions.reshape(self.y_.shape)
+        skips = np.where(self._nodes.repeats > 1, -1, self._nodes.of_row)
+        predictions = self._interpolate(self.X_, skips)
+        return self._nodes.with_repeats_left_out(predictions).reshape(self.y_.shape)
 
     def weights(self, X: ArrayLike) -> csr_array:
         """The sparse (queries, nodes) matrix `W` for which `W @ y` equals `predict(X)`."""
@@ -107,9 +105,9 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self._visit(queries, record)
         by_node = csr_array(
             (weights.ravel(), vertices.ravel(), width * np.arange(n_queries + 1)),
-            shape=(n_queries, len(self._values)),
+            shape=(n_queries, len(self._nodes.values)),
         )
-        by_row = by_node @ self._averaging()
+        by_row = by_node @ self._nodes.averaging()
         by_row.sort_indices()
         return by_row
 
@@ -119,11 +117,11 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         On a face between simplices, it is always the same one of them that answers.
         """
         queries = check_queries(self, X)
-        result = np.empty((len(queries), self._values.shape[1], queries.shape[1]))
+        result = np.empty((len(queries), self._nodes.values.shape[1], queries.shape[1]))
         tolerance = self._mesh.tolerance(queries)
 
         def differentiate(rows: Array, found: Located) -> None:
-            slopes(self._mesh, self._values, found, tolerance, rows, result)
+            slopes(self._mesh, self._nodes.values, found, tolerance, rows, result)
 
         self._visit(queries, differentiate)
         return result
@@ -143,7 +141,7 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         # Only the table is stored, so a pickle does not depend on the search structures.
         state = super().__getstate__()
-        return {name: value for name, value in state.items() if name not in ("_mesh", "_values")}
+        return {name: value for name, value in state.items() if name not in ("_mesh", "_nodes")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -162,36 +160,13 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _index(self) -> None:
         self._mesh = Mesh(self.X_, np.linalg.cholesky(self.metric_))
-        self._values = self._averaging() @ self.y_.reshape(len(self.y_), -1)
-
-    def _averaging(self) -> csr_array:
-        """The (nodes, rows) matrix that averages the rows of each node."""
-        nodes = self._mesh.node_of_row
-        return csr_array((1 / np.bincount(nodes)[nodes], (nodes, np.arange(len(nodes)))))
-
-    def _warn_of_conflicts(self) -> None:
-        nodes = self._mesh.node_of_row
-        if len(self._values) == len(nodes):
-            return
-        y = self.y_.reshape(len(nodes), -1)
-        differs = np.abs(y - self._values[nodes]) > 1e-9 * np.abs(y).max(axis=0)
-        conflicts = np.array(list(dict.fromkeys(nodes[differs.any(axis=1)])))
-        if len(conflicts):
-            listed = "; ".join(
-                str(np.flatnonzero(nodes == node)[:10].tolist()) for node in conflicts[:10]
-            )
-            warnings.warn(
-                f"{len(conflicts)} set(s) of rows have equal inputs but different outputs, which "
-                f"were averaged: rows {listed}{'; ...' if len(conflicts) > 10 else ''}.",
-                ConflictWarning,
-                stacklevel=3,
-            )
+        self._nodes = Nodes(self._mesh.node_of_row, self.y_)
 
     def _interpolate(self, queries: Array, skips: Array | None = None) -> Array:
-        result = np.empty((len(queries), self._values.shape[1]))
+        result = np.empty((len(queries), self._nodes.values.shape[1]))
 
         def mix(rows: Array, found: Located) -> None:
-            blend(self._values, found.vertices, found.weights, rows, result)
+            blend(self._nodes.values, found.vertices, found.weights, rows, result)
 
         self._visit(queries, mix, skips)
         return result

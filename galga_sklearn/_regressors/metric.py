@@ -9,8 +9,9 @@ from .._smooth.curvature import curvature_metric
 from .._smooth.kernels import GP_KERNELS, RBF_KERNELS
 from .._smooth.patches import LARGEST_PATCH
 from .._smooth.surface import Surface
-from .._smooth.tuning import tune
+from .._smooth.tuning import rows_apart, tune
 from .._types import Array
+from .repeats import Nodes
 from .smooth import natural_units
 
 
@@ -26,7 +27,8 @@ def resolve_metric(metric: Any, X: Array, y: Array) -> Array:
         if metric == "range":
             return np.diag(span**-2.0)
         if metric == "learned":
-            return _learn((X - low) / span, y.reshape(len(y), -1)) / np.outer(span, span)
+            nodes = Nodes.of_table(X, y)
+            return _learn((X[nodes.first_rows] - low) / span, nodes.values) / np.outer(span, span)
     elif _is_positive_definite(metric, n_dims):
         return np.array(metric, dtype=float)
     raise ValueError(
@@ -37,9 +39,10 @@ def resolve_metric(metric: Any, X: Array, y: Array) -> Array:
 
 def _learn(unit: Array, y: Array) -> Array:
     """The curvature metric of a smooth surface through some of the nodes."""
-    unit, rows = np.unique(unit, axis=0, return_index=True)
-    chosen = np.random.default_rng(0).permutation(len(unit))[:LARGEST_PATCH]
-    unit, y = unit[chosen], y[rows[chosen]]
+    order = np.lexsort(unit.T[::-1])  # so that the order of the rows does not matter
+    chosen = order[np.random.default_rng(0).permutation(len(unit))[:LARGEST_PATCH]]
+    chosen = chosen[rows_apart(unit[chosen])]
+    unit, y = unit[chosen], y[chosen]
     units = natural_units(y)
     surface = Surface(tune(GP_KERNELS + RBF_KERNELS, (False,), unit, y, units)[0], unit, y)
     return curvature_metric(surface.predict, unit[:300], units[:300])

@@ -9,15 +9,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._geometry.mesh import extent
 from .._smooth.kernels import GP_KERNELS, RBF_KERNELS, Kernel
-from .._smooth.surface import Recipe, Surface
-from .._smooth.tuning import loo_score, tune
+from .._smooth.surface import Recipe, Surface, binary_scale
+from .._smooth.tuning import loo_score, rows_apart, tune
 from .._types import Array
 from .checks import check_queries, check_table
+from .repeats import Nodes
 
 
 def natural_units(y: Array) -> Array:
     """A size for each value's error when no tolerance is known: relative, where it can be."""
-    spread = np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), 1.0)
+    scale = binary_scale(y)
+    spread = scale * np.where(np.ptp(y, axis=0) > 0, (y / scale).std(axis=0), 1.0)
     return np.where(np.all(y > 0, axis=0), np.minimum(y + 0.01 * spread, spread), spread)
 
 
@@ -38,7 +40,8 @@ class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         logs = (True, False) if self.log_outputs == "auto" else (bool(self.log_outputs),)
         inputs, outputs = check_table(clone(self), X, y)
         low, span, _ = extent(inputs)
-        unit, values = (inputs - low) / span, outputs.reshape(len(outputs), -1)
+        nodes = Nodes.of_table(inputs, outputs)
+        unit, values = (inputs[nodes.first_rows] - low) / span, nodes.values
 
         if self.length_scale is None:
             recipe = tune(names, logs, unit, values, natural_units(values))[0]
@@ -56,6 +59,7 @@ class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             recipe.kernel.warps / span,
         )
         self._solve()
+        nodes.warn_of_conflicts()
         return self
 
     def predict(self, X: ArrayLike) -> Array:
@@ -68,11 +72,13 @@ class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if len(self.X_) < 2:
             raise ValueError("loo_predict needs at least 2 rows; the table has 1.")
-        return self._surface.loo_predict().reshape(self.y_.shape)
+        predictions = self._surface.loo_predict()[self._nodes.of_row]
+        return self._nodes.with_repeats_left_out(predictions).reshape(self.y_.shape)
 
     def __getstate__(self) -> dict[str, Any]:
         # The factorisation is far larger than the table, and is quickly made again.
-        return {name: value for name, value in super().__getstate__().items() if name != "_surface"}
+        state = super().__getstate__()
+        return {name: value for name, value in state.items() if name not in ("_surface", "_nodes")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -82,8 +88,9 @@ class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _solve(self) -> None:
         self._low, self._span, _ = extent(self.X_)
         kernel = Kernel(self.kernel_, self._span / self.length_scale_, self.warp_ * self._span)
-        unit, values = (self.X_ - self._low) / self._span, self.y_.reshape(len(self.y_), -1)
-        self._surface = Surface(Recipe(kernel, self.log_outputs_), unit, values)
+        self._nodes = Nodes.of_table(self.X_, self.y_)
+        unit = (self.X_[self._nodes.first_rows] - self._low) / self._span
+        self._surface = Surface(Recipe(kernel, self.log_outputs_), unit, self._nodes.values)
 
 
 class GPRegressor(_KernelRegressor):
@@ -177,5 +184,6 @@ def _per_input(name: str, value: Any, n_inputs: int, above: float) -> Array:
 
 
 def _best_of(recipes: list[Recipe], X: Array, y: Array) -> Recipe:
-    units = natural_units(y)
-    return min(recipes, key=lambda recipe: loo_score(recipe, X, y, units))
+    rows = rows_apart(X)
+    units = natural_units(y)[rows]
+    return min(recipes, key=lambda recipe: loo_score(recipe, X[rows], y[rows], units))

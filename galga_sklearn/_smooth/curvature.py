@@ -8,6 +8,7 @@ from .._types import Array
 
 _STEP = 0.02
 _FLATTEST = 1e-3  # the least curvature that a direction is credited with, against the most
+_SHARPEST = 1e100  # keeps a bend finite where no error is allowed
 
 
 def curvature_metric(function: Callable[[Array], Array], points: Array, units: Array) -> Array:
@@ -20,7 +21,9 @@ def curvature_metric(function: Callable[[Array], Array], points: Array, units: A
     steps, centre = _STEP * np.eye(n_dims), function(points)
 
     def bend(step: Array) -> Array:
-        return (function(points + step) + function(points - step) - 2 * centre) / units
+        change = function(points + step) + function(points - step) - 2 * centre
+        with np.errstate(over="ignore"):
+            return (change / units).clip(-_SHARPEST, _SHARPEST)
 
     along = np.array([bend(step) for step in steps])
     # At each point, the output that bends most is the one that sets the error.
@@ -30,7 +33,7 @@ def curvature_metric(function: Callable[[Array], Array], points: Array, units: A
         second = along[i] if i == j else (bend(steps[i] + steps[j]) - along[i] - along[j]) / 2
         hessians[:, i, j] = hessians[:, j, i] = second[rows, worst]
 
-    values, vectors = np.linalg.eigh(np.nan_to_num(hessians).clip(-1e100, 1e100))
+    values, vectors = np.linalg.eigh(hessians)
     values, vectors = np.linalg.eigh(np.einsum("pik,pk,pjk->ij", vectors, np.abs(values), vectors))
     if values[-1] < 1e-9 * n_points:  # a plane, to within rounding
         return np.eye(n_dims)

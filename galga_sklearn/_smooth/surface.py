@@ -8,6 +8,13 @@ from .._types import Array
 from .kernels import Kernel
 from .patches import interpolate
 
+_LARGEST = 2.0**1020  # leaves room to add a few predictions together
+
+
+def binary_scale(y: Array) -> Array:
+    """A power of two near each column's largest size. Dividing by it rounds nothing."""
+    return np.ldexp(0.5, np.frexp(np.abs(y).max(axis=0))[1])
+
 
 class Recipe(NamedTuple):
     """Everything about a surface but its table."""
@@ -25,19 +32,20 @@ class Recipe(NamedTuple):
 
 
 class Surface:
-    """Methods that speak of levels work on the outputs after any logarithm."""
+    """Methods that speak of levels work on the outputs in their logarithm, or scaled near 1."""
 
     def __init__(self, recipe: Recipe, X: Array, y: Array) -> None:
         self.recipe, self.logged = recipe, recipe.log & np.all(y > 0, axis=0)
-        self.levels = self.to_levels(y)
+        self._scale = binary_scale(y)
+        self._limit = np.maximum(np.abs(y).max(axis=0), _LARGEST)
+        self.levels = np.log(y, out=y / self._scale, where=self.logged)
         self._offset = self.levels[0]  # so that a constant output is reproduced exactly
         self.solution = interpolate(recipe.kernel, X, self.levels - self._offset)
 
-    def to_levels(self, y: Array) -> Array:
-        return np.where(self.logged, np.log(np.maximum(y, 1e-300)), y)
-
     def from_levels(self, levels: Array) -> Array:
-        return np.where(self.logged, np.exp(np.clip(levels, -700, 600)), levels)
+        with np.errstate(over="ignore"):  # a surface through noise can swing without bound
+            values = np.exp(levels, out=levels * self._scale, where=self.logged)
+        return values.clip(-self._limit, self._limit)
 
     def predict_levels(self, X: Array) -> Array:
         return self.solution.predict(X) + self._offset

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 
 from .._types import Array
 from .kernels import Kernel
@@ -14,6 +15,7 @@ ROWS_TUNED_ON = 300
 _OUTPUTS_TUNED_ON = 64
 _LOG_RATE_SPREAD = 2.0  # priors, which matter only while the table is small
 _WARP_SPREAD = 1.0
+_TWIN_GAP = 1e-3  # of each input's range; far below the shortest length scale that is tried
 
 
 def tune(
@@ -29,7 +31,8 @@ def tune(
     `allowed` is the unit in which each value's error is counted. `starts` are earlier recipes.
     """
     order = np.lexsort(X.T)  # so that the order of the rows does not matter
-    rows = order[np.random.default_rng(0).permutation(len(X))[:ROWS_TUNED_ON]]
+    rows = order[np.random.default_rng(0).permutation(len(X))]
+    rows = rows[rows_apart(X[rows])[:ROWS_TUNED_ON]]
     columns = np.unique(np.linspace(0, y.shape[1] - 1, _OUTPUTS_TUNED_ON).astype(int))
     positive = np.all(y[:, columns] > 0, axis=0)
     X, y, allowed = X[rows], y[np.ix_(rows, columns)], allowed[np.ix_(rows, columns)]
@@ -38,8 +41,9 @@ def tune(
     recipes = []
     for log in logs if positive.any() else logs[-1:]:
         logged = log & positive
-        levels = np.where(logged, np.log(np.maximum(y, 1e-300)), y)
-        units = np.median(allowed / np.where(logged, y, 1), axis=0)
+        levels = np.log(y, out=y.copy(), where=logged)
+        with np.errstate(over="ignore"):
+            units = np.median(allowed / np.where(logged, y, 1), axis=0)
         # No output may swamp the rest merely because it has no tolerance to speak of.
         units = np.maximum(units, 1e-6 * np.ptp(levels, axis=0))
         for name in names:
@@ -48,6 +52,19 @@ def tune(
             )
             recipes.append(Recipe(kernel, log))
     return sorted(recipes, key=lambda recipe: loo_score(recipe, X, y, allowed))
+
+
+def rows_apart(X: Array) -> Array:
+    """The rows of `X`, less any that nearly coincides with an earlier one that is kept.
+
+    Twins predict each other under any kernel, so they hide how well it spans the real gaps.
+    """
+    tree, kept = KDTree(X), np.ones(len(X), bool)
+    for row in np.flatnonzero(tree.query(X, [2], p=np.inf)[0] <= _TWIN_GAP):
+        if kept[row]:
+            kept[tree.query_ball_point(X[row], _TWIN_GAP, p=np.inf)] = False
+            kept[row] = True
+    return np.flatnonzero(kept)
 
 
 def loo_score(recipe: Recipe, X: Array, y: Array, allowed: Array) -> float:

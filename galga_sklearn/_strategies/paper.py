@@ -5,6 +5,7 @@ from math import factorial
 import numpy as np
 
 from .._geometry.simplices import triangulate
+from .._smooth.surface import binary_scale
 from .._types import Array
 from .base import Strategy
 from .table import Table
@@ -76,6 +77,7 @@ def steepest_simplices(simplices: Array, y: Array, nodes: Array, outputs: Array)
         star = by_node[starts[node] : starts[node + 1]] // n_vertices
         if len(star):  # Qhull leaves out a node that nearly coincides with another
             gradients = y[simplices[star], output] - y[node, output]  # eq. (5)
+            gradients /= binary_scale(gradients.ravel())  # or their squares could overflow
             rms = np.sqrt((gradients**2).sum(axis=1) / (n_vertices - 1))  # eq. (6)
             chosen.append(star[rms.argmax()])
     return np.array(list(dict.fromkeys(chosen)), dtype=int)

@@ -89,7 +89,8 @@ class Draft:
 
     def _misfit(self, found: Located, y: Array, rows: Array | slice) -> Array:
         predicted = np.einsum("pv,pvk->pk", found.weights, y[found.vertices])
-        misfit = np.abs(predicted - self.probes.values[rows]) / self.probes.allowed[rows]
+        with np.errstate(over="ignore"):
+            misfit = np.abs(predicted - self.probes.values[rows]) / self.probes.allowed[rows]
         return misfit.max(axis=1, initial=0).clip(max=1e6)
 
     def _circumballs(self) -> Array:

@@ -69,7 +69,8 @@ def plan_linear(
         return draft
 
     allowed = tolerance.allowed(values)
-    limited = np.minimum(doubt, (reach / allowed).max(axis=1))
+    with np.errstate(over="ignore"):
+        limited = np.minimum(doubt, (reach / allowed).max(axis=1))
     draft = draft_on(Probes(outlook.points, values[:, outputs], allowed[:, outputs], limited))
     size = _size_ahead(table, draft, doubt)
     if size <= len(draft.X) + n:
