@@ -100,8 +100,8 @@ class GALGAGenerator(Generator):
 
     def _read(self, name: str, value: ArrayLike | None) -> Array:
         """One output as a flat array, with NaN for what is missing."""
-        values = np.ma.asarray(np.nan if value is None else value)
-        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
+        given = np.asanyarray(np.nan if value is None else value)
+        values = np.where(np.ma.getmaskarray(given), np.nan, np.asarray(given))
         shape = _dtype((self.vocs.objectives | self.vocs.observables)[name]).shape
         is_failure = np.any(values != values)
         if shape and not is_failure and np.atleast_1d(values).shape not in (shape, (prod(shape),)):

@@ -112,3 +112,11 @@ def test_wild_outputs_raise_no_numpy_warning(estimator, rng):
     sampler = GALGASampler(wild, [(0, 1)] * 2, estimator=estimator, max_evals=30, random_state=0)
     assert np.isfinite(sampler.fit().predict(rng.random((50, 2)))).all()
     assert sampler.error_ > 1
+
+
+def test_a_large_batch_is_planned_when_only_rounding_is_left(rng):
+    X = rng.random((30, 1))
+    sampler = GALGASampler(bounds=[(0, 1)], estimator="gp", rtol=1e-12, random_state=0)
+    for _ in range(2):
+        X = sampler.tell(X, np.exp(X[:, 0])).ask(60)
+    assert len(np.unique(X)) == 60

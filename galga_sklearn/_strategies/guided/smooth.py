@@ -39,7 +39,9 @@ def by_variance(
     open_ = np.append(table.is_safe(pool[: 2 * len(rows)]), np.zeros(len(pending), bool))
 
     def run(index: int) -> None:
-        column = covariance[index] / np.sqrt(max(covariance[index, index], 0) + floor)
+        spreads = np.sqrt(covariance.diagonal().clip(0) + floor)
+        # Rounding can give a correlation above 1, which would grow with every pick.
+        column = (covariance[index] / spreads[index]).clip(-spreads, spreads)
         covariance[...] -= np.outer(column, column)
         open_[index] = False
 
