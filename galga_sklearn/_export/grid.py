@@ -164,8 +164,9 @@ def _knots(positions: Array, values: Array, allowed: Array, budget: float) -> Ar
         inner = slice(first, last, 1 + (last - first) // 32)
         share = (positions[inner] - positions[first]) / (positions[last] - positions[first])
         chord = values[first] + share[:, None, None] * (values[last] - values[first])
-        errors = (np.abs(chord - values[inner]) / allowed[inner]).max(axis=(0, 2))
-        return bool(np.quantile(errors, 0.9) <= budget)
+        with np.errstate(over="ignore"):
+            errors = (np.abs(chord - values[inner]) / allowed[inner]).max(axis=(0, 2))
+        return bool(np.quantile(errors.clip(max=1e12), 0.9) <= budget)
 
     chosen = [0]
     while chosen[-1] < len(positions) - 1:

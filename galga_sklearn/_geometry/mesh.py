@@ -83,7 +83,7 @@ class Mesh:
         self._epsilon = _epsilon(X)
 
         X = np.where(varies, X, self.low)
-        kept, group_of_row = _merge((X - self.low) / self.span)
+        kept, group_of_row = merge_rows((X - self.low) / self.span)
         points = _flatten(self.place(X[kept]), self._rounding * self._epsilon)
         self.tree, order = build_tree(points)
         self.node_of_row = np.argsort(order)[group_of_row]
@@ -131,7 +131,7 @@ def _normalise(factor: Array, span: Array, varies: Array) -> Array:
     return factor * (np.maximum(relative, _THINNEST_AXIS) / lengths)[:, None]
 
 
-def _merge(unit: Array) -> tuple[Array, Array]:
+def merge_rows(unit: Array) -> tuple[Array, Array]:
     """One row for each group of coinciding rows, and each row's group, whatever their order."""
     distinct, first, group = np.unique(unit, axis=0, return_index=True, return_inverse=True)
     pairs = KDTree(distinct).query_pairs(_MERGE_RADIUS, p=np.inf, output_type="ndarray")

@@ -48,12 +48,9 @@ class Review:
     def near_zero(self) -> Array:
         return self.table.tolerance.near_zero(self.table.y) if len(self.table.y) else np.empty(0)
 
-    @cached_property
+    @property
     def excluded_share(self) -> float:
-        if not len(self.table.failed):
-            return 0.0
-        points = np.random.default_rng(self.table.seed).random((20_000, self.table.n_dims))
-        return float(self.table.in_failed_region(points).mean())
+        return self.table.excluded_share
 
     def record(self) -> dict[str, Any]:
         """This review's entry in the history."""

@@ -128,6 +128,13 @@ class Table:
         failed = nearest < len(self.failed)
         return failed[:, 0] & (failed[:, 1:].any(axis=1) | (distances[:, 0] < 1e-9))
 
+    @cached_property
+    def excluded_share(self) -> float:
+        if not len(self.failed):
+            return 0.0
+        points = np.random.default_rng(self.seed).random((20_000, self.n_dims))
+        return float(self.in_failed_region(points).mean())
+
     def is_safe(self, points: Array) -> Array:
         """Which points are clearly nearer a success than a failure, or near only a lone failure."""
         if not len(self.failed) or not len(self.X):

@@ -8,6 +8,7 @@ from ..table import Table
 from .reference import Reference
 
 _MOST_SPREAD_OUT = 300
+_WIDE_FAILURE = 1 / 3  # with few runs, a region that seems this large may be most of the domain
 
 
 def node_volumes(table: Table, probes: Array) -> Array:
@@ -23,7 +24,8 @@ def shortfall(table: Table, volumes: Array, reference: Reference) -> tuple[int, 
     """
     spread_out = 1 / (volumes @ volumes)
     enough = 3 / max(1 - table.tolerance.quantile, 3 / _MOST_SPREAD_OUT)
-    required = 0 if _is_predictable(table, reference) else enough
+    is_sure = table.excluded_share < _WIDE_FAILURE and _is_predictable(table, reference)
+    required = 0 if is_sure else enough
     wanted = max(required, min(len(table.X) / 4, 2 * enough))
     return int(np.ceil(required - spread_out)), int(np.ceil(wanted - spread_out))
 
