@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 from galga_sklearn import GALGASampler, PaperStrategy, RunFileError
-from galga_sklearn._runs.file import RunFile
 
 from .simulators import SQUARE, Counted, sampler_of, spectrum, wave
 from .test_strategies import Random
@@ -147,16 +146,16 @@ def test_another_problem_is_refused(path, params, message):
 
 
 def test_a_full_disk_is_an_error_and_loses_nothing(path, monkeypatch):
-    sampler, connect = sampler_of(None, checkpoint=path), RunFile._connect
+    sampler, connect = sampler_of(None, checkpoint=path), sqlite3.connect
     X, y = sampler.ask(3), np.ones((3, 5000))
 
-    def connect_to_full_disk(file):
-        database = connect(file)
+    def connect_to_full_disk(*args, **kwargs):
+        database = connect(*args, **kwargs)
         database.execute("PRAGMA max_page_count = 1")  # SQLite takes this as the present size
         return database
 
     with monkeypatch.context() as patch:
-        patch.setattr(RunFile, "_connect", connect_to_full_disk)
+        patch.setattr(sqlite3, "connect", connect_to_full_disk)
         with pytest.raises(OSError, match=r"disk is full.*still in memory"):
             sampler.tell(X[:2], y[:2])
         assert (sampler.n_evals_, GALGASampler.load(path).n_evals_) == (2, 0)

@@ -4,8 +4,8 @@ import json
 import os
 import sqlite3
 import uuid
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,12 @@ import numpy as np
 
 from .._domain import Domain
 from .._exceptions import MissingRunFileError, RunFileError
+from .database import commit, connect, explained, foreign, log, put_in_place, transaction
 from .ledger import Ledger, Result
 
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"GALG")
-_MAGIC = b"SQLite format 3\0"
-_LOCK_TIMEOUT = 600  # seconds
+_PEEK = "mode=ro&immutable=1"  # takes no lock and plays no journal, so it changes no one's file
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
@@ -44,11 +44,12 @@ class RunFile:
         self.path = Path(path).absolute()
         self.meta: dict[str, Any] = {}  # as last read or written
         self._revision = self._n_results = self._n_history = 0
+        self._rescue: Path | None = None
 
     def read(self) -> Ledger:
         """Check the file, and return its ledger."""
         self.check()
-        with self._transaction("BEGIN") as database:
+        with transaction(self.path) as database, explained(self.path):
             meta = _read_meta(database)
             settings = meta["settings"]
             ledger = Ledger(Domain(settings["bounds"], settings["log_scale"]), seed=0)
@@ -59,23 +60,16 @@ class RunFile:
         """Say what is wrong with the file, if anything, without changing it."""
         if not self.path.exists():
             raise MissingRunFileError(f"The run file {self.path} is missing.")
-        header = b"?"
-        if self.path.is_file():
-            # Closing a descriptor of our own would drop this process's SQLite locks on the file,
-            # so the header is read once, before any are held.
-            with self.path.open("rb") as file:
-                header = file.read(100)
-        if len(header) < 100 and _MAGIC.startswith(header[:16]):
-            state = "cut short" if header else "empty, perhaps cut short"
-            raise RunFileError(f"The run file {self.path} is {state}. Restore or delete it.")
-        if not header.startswith(_MAGIC) or int.from_bytes(header[68:72]) != _APPLICATION_ID:
-            raise RunFileError(f"{self.path} is not a galga_sklearn run file, but a foreign one.")
-        if (version := int.from_bytes(header[60:64])) > FORMAT:
+        if not self.path.is_file():
+            raise foreign(self.path)
+        if not self.path.stat().st_size:
             raise RunFileError(
-                f"The run file {self.path} has the newer format {version}; this version reads up "
-                f"to format {FORMAT}. Upgrade galga_sklearn."
+                f"The run file {self.path} is empty, perhaps cut short. Restore or delete it."
             )
-        with self._transaction("BEGIN") as database:
+        with suppress(sqlite3.Error), connect(self.path, _PEEK) as database:
+            self._check_format(database)
+        with transaction(self.path) as database, explained(self.path):
+            self._check_format(database)
             query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
             if self.path.stat().st_size < database.execute(query).fetchone()[0]:
                 raise sqlite3.DatabaseError("its last page is incomplete")
@@ -89,22 +83,30 @@ class RunFile:
         """Make the file in one step. Return False if it exists and may not be replaced."""
         draft = RunFile(self.path.with_name(f".{self.path.name}.{uuid.uuid4().hex}"))
         try:
-            with _explained(self.path), closing(sqlite3.connect(draft.path)) as database:
+            with explained(self.path), connect(draft.path, "nolock=1") as database:
                 database.executescript(f"BEGIN; {_SCHEMA}")
                 draft._push(database, ledger, meta, range(len(ledger.points)))
-                if not replace and not _link(draft.path, self.path):
-                    return False
-            if replace:
-                draft.path.replace(self.path)
+            if not put_in_place(draft.path, self.path, replace=replace):
+                return False
         finally:
             draft.path.unlink(missing_ok=True)
-        vars(self).update(vars(draft), path=self.path)
+        self._mark(ledger, draft.meta)
         return True
+
+    def rescue(self, ledger: Ledger, meta: dict[str, Any]) -> None:
+        """Keep results that the file could not take in a snapshot beside it, until it can."""
+        if len(ledger.results) > self._n_results:
+            name = f"{self.path.stem}.rescue-{uuid.uuid4().hex[:8]}{self.path.suffix}"
+            path = self._rescue or self.path.with_name(name)
+            with suppress(OSError):  # what stopped the first write may stop this one
+                RunFile(path).write_whole(ledger, {**meta, "live": False}, replace=True)
+                self._rescue = path
+                log.warning("Results that %s could not take are kept in %s.", self.path, path)
 
     def refresh(self, ledger: Ledger) -> None:
         """Take in what other processes have written."""
         if self.path.exists() and not self.is_behind(ledger):
-            with self._transaction("BEGIN") as database:
+            with transaction(self.path) as database, explained(self.path):
                 self._pull(database, ledger)
 
     def is_behind(self, ledger: Ledger) -> bool:
@@ -114,28 +116,22 @@ class RunFile:
     @contextmanager
     def editing(self, ledger: Ledger, meta: dict[str, Any]) -> Iterator[None]:
         """Lock the file, bring the ledger up to date, and afterwards write what changed in it."""
-        with closing(self._connect()) as database:
-            with _explained(self.path):
-                database.execute("BEGIN IMMEDIATE")
+        with transaction(self.path, write=True) as database:
+            with explained(self.path):
                 self._pull(database, ledger)
             yield
-            with _explained(self.path):
+            with explained(self.path):
                 self._push(database, ledger, meta, sorted(ledger.changed))
             ledger.changed.clear()
 
-    def _connect(self) -> sqlite3.Connection:
-        with _explained(self.path):
-            database = sqlite3.connect(
-                f"{self.path.as_uri()}?mode=rw", _LOCK_TIMEOUT, isolation_level=None, uri=True
+    def _check_format(self, database: sqlite3.Connection) -> None:
+        if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            raise foreign(self.path)
+        if (version := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+            raise RunFileError(
+                f"The run file {self.path} has the newer format {version}; this version reads up "
+                f"to format {FORMAT}. Upgrade galga_sklearn."
             )
-            database.execute("PRAGMA trusted_schema = OFF")
-        return database
-
-    @contextmanager
-    def _transaction(self, begin: str) -> Iterator[sqlite3.Connection]:
-        with closing(self._connect()) as database, _explained(self.path):
-            database.execute(begin)
-            yield database
 
     def _pull(self, database: sqlite3.Connection, ledger: Ledger) -> None:
         meta = _read_meta(database)
@@ -169,7 +165,11 @@ class RunFile:
         self._mark(ledger, meta)
 
     def _push(
-        self, database: sqlite3.Connection, ledger: Ledger, meta: dict[str, Any], points: Any
+        self,
+        database: sqlite3.Connection,
+        ledger: Ledger,
+        meta: dict[str, Any],
+        points: Iterable[int],
     ) -> None:
         revision = self._revision + 1
         meta = {
@@ -194,12 +194,23 @@ class RunFile:
             )
         for index, record in enumerate(ledger.history[self._n_history :], self._n_history):
             database.execute("INSERT INTO history VALUES (?, ?)", (index, json.dumps(record)))
-        database.execute("COMMIT")
+        commit(database, self.path)
         self._mark(ledger, {**self.meta, **{key: json.loads(text) for key, text in texts.items()}})
 
     def _mark(self, ledger: Ledger, meta: dict[str, Any]) -> None:
         self.meta, self._revision = meta, meta["revision"]
         self._n_results, self._n_history = len(ledger.results), len(ledger.history)
+        if self._rescue is not None:  # the file has caught up with it
+            self._rescue.unlink(missing_ok=True)
+            self._rescue = None
+
+
+def refuse_run_file(path: str | os.PathLike[str]) -> None:
+    """Call this before opening a user's path, which would drop our locks if it is a run file."""
+    if Path(path).is_file():
+        with suppress(sqlite3.Error), connect(Path(path), _PEEK) as database:
+            if database.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID:
+                raise RunFileError(f"{path} is a run file, which only GALGASampler.load opens.")
 
 
 def _read_meta(database: sqlite3.Connection) -> dict[str, Any]:
@@ -216,33 +227,3 @@ def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return vars(value)
     raise RunFileError(f"A run file holds only what JSON can, and not {value!r}.")
-
-
-def _link(draft: Path, path: Path) -> bool:
-    """Give `draft` the name `path` unless that is taken, even by a process racing this one."""
-    try:
-        os.link(draft, path)
-    except OSError:
-        if path.exists():
-            return False
-        draft.replace(path)  # a file system without hard links
-    return True
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    """Turn SQLite's errors, and those of a file with the wrong contents, into plain words."""
-    try:
-        yield
-    except RunFileError:
-        raise
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorname == "SQLITE_ERROR":
-            raise RunFileError(f"The run file {path} is damaged: {error}.") from error
-        raise RunFileError(
-            f"Could not use the run file {path}: {error}. Check that the disk is not full, and "
-            "that the folder exists and can be written. Every result is still in memory: mend "
-            "the cause and go on, or call save() with another path."
-        ) from error
-    except (sqlite3.DatabaseError, ValueError, LookupError, TypeError) as error:
-        raise RunFileError(f"The run file {path} is cut short or damaged: {error}.") from error
