@@ -1,19 +1,60 @@
 """The compiler settings that every kernel shares."""
 
+import os
+import pickle
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numba.extending
+from numba.core import caching, serialize
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
+
+
+class _Checksummed(caching.CompileResultCacheImpl):
+    """Damaged machine code would crash the process. zlib's checksum makes it an exception."""
+
+    def reduce(self, compiled: CompileResult) -> bytes:
+        return zlib.compress(serialize.dumps(super().reduce(compiled)))
+
+    def rebuild(self, context: BaseContext, payload: bytes) -> CompileResult:
+        return super().rebuild(context, pickle.loads(zlib.decompress(payload)))
+
+
+class _OptionalCache(caching.FunctionCache):
+    """A cache whose every failure is a miss."""
+
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            self._forget()
+            return None
+
+    def save_overload(self, signature: object, compiled: CompileResult) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            self._forget()
+
+    def _forget(self) -> None:
+        # The index may be damaged itself, or now name a file that holds older code.
+        with suppress(OSError):
+            os.unlink(self._cache_file._index_path)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     # nogil rather than numba's `parallel`, which does not mix with fork or a user's threads.
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # neither the install folder nor the user's cache can be written
-        return numba.njit(function, **options)
+    compiled = numba.njit(function, **options)
+    with suppress(RuntimeError, OSError):  # no cache folder can be written
+        compiled._cache = _OptionalCache(function)  # in place of what cache=True would set
+    return compiled
 
 
 # Called from Python.
