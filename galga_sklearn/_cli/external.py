@@ -2,19 +2,22 @@
 
 import math
 import os
-import re
 import shutil
-import signal
 import subprocess
-from contextlib import suppress
+import sys
+import threading
+from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
-from .._csv.numbers import read_number
+from .._runs.signals import STOP_SIGNALS
 from .._types import Array
+from .arguments import Command
+from .printout import read_printout
 
 _TAIL_BYTES = 2**24
-_PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
+_SIGNAL_LAG = 2.0  # seconds by which a scheduler's signal may reach a run before it reaches us
+_KEEPER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("keeper.py"))]
 
 
 class Program:
@@ -29,64 +32,56 @@ class Program:
             raise ValueError(f"The command {words[0]!r} was not found, or is not executable.")
         if timeout is not None and not 0 < timeout < 1e9:
             raise ValueError(f"--timeout must be a positive number of seconds; got {timeout}.")
-        used = {name for word in words for name in _PLACEHOLDER.findall(word)}
-        for word in words:
-            if (alone := re.fullmatch(r"(?:-[\w-]+=)?\{(\w+)\}", word)) and alone[1] not in names:
-                raise ValueError(f"The command has {word}, but the inputs are {names}.")
-        self.words, self.names, self.in_order = words, names, not used & set(names)
-        self.timeout, self.n_outputs = timeout, n_outputs
+        self.command, self.timeout, self.n_outputs = Command(words, names), timeout, n_outputs
         self._running: set[subprocess.Popen[bytes]] = set()
+        self._stopped = threading.Event()
 
     def __call__(self, x: Array) -> list[float]:
-        values = dict(zip(self.names, map(repr, x.tolist()), strict=True))
-        words = [_PLACEHOLDER.sub(lambda m: values.get(m[1], m[0]), word) for word in self.words]
-        # Files, since a child that is left behind could hold a pipe open for ever.
         with TemporaryFile() as out, TemporaryFile() as err:
-            process = subprocess.Popen(
-                words + list(values.values()) * self.in_order,
-                stdin=subprocess.DEVNULL, stdout=out, stderr=err, start_new_session=True,
-            )  # fmt: skip
-            self._running.add(process)
-            try:
-                code = process.wait(self.timeout)
-            except subprocess.TimeoutExpired:
-                raise TimeoutError(f"the command took over {self.timeout:g} s") from None
-            finally:
-                _kill(process)
-                self._running.discard(process)
+            code = self._run(self.command.fill(x), out, err)
+            if code - 128 in STOP_SIGNALS or -code in STOP_SIGNALS:
+                # If the whole job is being ended, the fit must end before it hears of a failure.
+                self._stopped.wait(_SIGNAL_LAG)
             if code:
                 raise ChildProcessError(
                     f"the command exited with {code}: {_tail(err).strip()[-500:]}"
                 )
-            return self._read(_tail(out))
-
-    def stop(self) -> None:
-        for process in list(self._running):
-            _kill(process)
-
-    def _read(self, printed: str) -> list[float]:
-        numbers: list[float] = []
-        for line in reversed(printed.splitlines()):
-            row = [read_number(cell) for cell in re.findall(r"[^\s,;]+", line)]
-            if None in row:
-                break
-            numbers[:0] = [number[0] for number in row if number]
-        if not numbers or len(numbers) != (self.n_outputs or len(numbers)):
-            raise ValueError(
-                f"the command's output ends with {len(numbers)} numbers, not "
-                f"{self.n_outputs or 'one or more'}: {printed[-200:]!r}"
-            )
+            numbers = read_printout(_tail(out), self.n_outputs)
         if all(map(math.isfinite, numbers)):
             self.n_outputs = len(numbers)
         return numbers
 
+    def stop(self) -> None:
+        """End every run, and any that is just starting."""
+        self._stopped.set()
+        for process in list(self._running):
+            _end(process)
 
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    """End the command, if it still runs, with everything that it started."""
-    if process.poll() is None:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL) if os.name == "posix" else process.kill()
-        process.wait()
+    def _run(self, words: list[str], out: IO[bytes], err: IO[bytes]) -> int:
+        is_kept = os.name == "posix"
+        process = subprocess.Popen(
+            _KEEPER + words if is_kept else words,
+            stdin=subprocess.PIPE if is_kept else subprocess.DEVNULL,
+            stdout=out, stderr=err, start_new_session=True,
+        )  # fmt: skip
+        try:
+            self._running.add(process)
+            if self._stopped.is_set():
+                _end(process)
+            return process.wait(self.timeout)
+        except subprocess.TimeoutExpired:
+            raise TimeoutError(f"the command took over {self.timeout:g} s") from None
+        finally:
+            _end(process)
+            process.wait()
+            self._running.discard(process)
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    if process.stdin is None:
+        process.kill()
+    else:
+        process.stdin.close()  # which tells the keeper
 
 
 def _tail(file: IO[bytes]) -> str:
