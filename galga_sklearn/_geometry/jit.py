@@ -53,7 +53,8 @@ def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
     options |= {"nogil": True, "error_model": "numpy"}
     compiled = numba.njit(function, **options)
     with suppress(RuntimeError, OSError):  # no cache folder can be written
-        compiled._cache = _OptionalCache(function)  # in place of what cache=True would set
+        # In place of the one that cache=True would set.
+        compiled._cache = _OptionalCache(function)  # type: ignore[attr-defined]
     return compiled
 
 

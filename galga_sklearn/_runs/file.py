@@ -19,6 +19,7 @@ from .ledger import Ledger, Result
 
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"GALG")
+_HEADER_BYTES = 100
 _PEEK = "mode=ro&immutable=1"  # takes no lock and plays no journal, so it changes no one's file
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
@@ -126,6 +127,8 @@ class RunFile:
 
     def _check_format(self, database: sqlite3.Connection) -> None:
         if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            if self.path.stat().st_size < _HEADER_BYTES:
+                raise RunFileError(f"The run file {self.path} is cut short. Restore or delete it.")
             raise foreign(self.path)
         if (version := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
             raise RunFileError(
