@@ -1,7 +1,5 @@
 """Drive the sampler yourself, as when runs go through a queue."""
 
-import numpy as np
-
 from galga_sklearn import GALGASampler
 
 
@@ -21,4 +19,3 @@ while not sampler.should_stop():
 
 print(f"{sampler.stop_reason_} after {sampler.n_evals_} runs; {sampler.estimator_reason_}")
 print(f"table {sampler.predict([[1e5, 300]])[0]:.5f}, simulator {density(1e5, 300):.5f}")
-np.testing.assert_allclose(sampler.predict([[1e5, 300]]), density(1e5, 300), rtol=1e-4)

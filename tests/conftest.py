@@ -8,10 +8,14 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+from .simulators import SEED
+
+settings.register_profile(
+    "seeded", derandomize=not SEED, deadline=None, max_examples=25, database=None
+)
 settings.load_profile("seeded")
 
 
 @pytest.fixture
 def rng():
-    return np.random.default_rng(0)
+    return np.random.default_rng(SEED)

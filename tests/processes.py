@@ -3,7 +3,6 @@
 import os
 import random
 import signal
-import sys
 import time
 from multiprocessing import get_context
 
@@ -11,9 +10,20 @@ from joblib import parallel_config
 
 from galga_sklearn import GALGASampler
 
-from .simulators import sampler_of, wave
+from .simulators import SEED, sampler_of, wave
 
-fork = get_context("fork")
+
+def exit_code_of(script, *arguments):
+    """Run `script` in a process that has none of the test runner's threads or signal handlers."""
+    context = get_context("forkserver")
+    context.set_forkserver_preload([__name__])
+    process = context.Process(target=script, args=arguments)
+    process.start()
+    try:
+        process.join()
+    finally:
+        process.kill()
+    return process.exitcode
 
 
 def logged(log):
@@ -27,9 +37,10 @@ def logged(log):
 
 def kill_repeatedly(path, log, n_kills):
     sampler_of(strategy="sobol", rtol=0.1).fit()  # load the kernels before forking
-    random.seed(0)
+    random.seed(SEED)
+    fork = get_context("fork")
     recorded = fork.RawValue("i", 0)
-    for _ in range(int(n_kills)):
+    for _ in range(n_kills):
         started = fork.RawValue("b", False)  # a lock could be left held by the kill
 
         def note(sampler, started=started):
@@ -51,27 +62,23 @@ def kill_repeatedly(path, log, n_kills):
 def interrupt(path, number, n_jobs):
     def at_sixth(sampler):
         if sampler.n_evals_ == 6:
-            os.kill(os.getpid(), int(number))
+            os.kill(os.getpid(), number)
 
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with parallel_config("threading"):
-        sampler_of(checkpoint=path, n_jobs=int(n_jobs)).fit(callback=at_sixth)
+        sampler_of(checkpoint=path, n_jobs=n_jobs).fit(callback=at_sixth)
 
 
 def share(path, log, n_processes, n_each):
     def work():
         sampler = sampler_of(None, strategy="sobol", checkpoint=path, random_state=None)
-        for _ in range(int(n_each)):
+        for _ in range(n_each):
             x = sampler.ask(1)[0]
             sampler.tell(x, logged(log)(x))
 
-    processes = [fork.Process(target=work) for _ in range(int(n_processes))]
+    processes = [get_context("fork").Process(target=work) for _ in range(n_processes)]
     for process in processes:
         process.start()
     for process in processes:
         process.join()
         assert process.exitcode == 0
-
-
-if __name__ == "__main__":
-    globals()[sys.argv[1]](*sys.argv[2:])

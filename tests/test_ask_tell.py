@@ -83,11 +83,11 @@ def test_a_simulator_may_reuse_its_arrays():
 @pytest.mark.parametrize("strategy", ["guided", "sobol"])
 def test_easy_points_coming_back_first_do_not_converge(strategy):
     sampler = sampler_of(None, strategy=strategy)
-    first, X = sampler.ask(), sampler.ask(300)
+    first, X = sampler.ask(), sampler.ask(100)
     sampler.tell(first, 1 + first[:, 0])
     easy = X[X[:, 0] < 0.8]
     assert not sampler.tell(easy, 1 + easy[:, 0]).should_stop()
-    assert drive(sampler.tell(X, 1 + X[:, 0]), lambda x: 1 + x[0]).n_evals_ < 340
+    assert drive(sampler.tell(X, 1 + X[:, 0]), lambda x: 1 + x[0]).n_evals_ < 140
 
 
 def test_points_can_be_given_back_dropped_and_retried():

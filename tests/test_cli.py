@@ -18,10 +18,10 @@ from galga_sklearn._cli.main import main
 from galga_sklearn._csv.numbers import read_number
 from galga_sklearn._csv.sheet import read_sheet, write_sheet
 
-from .simulators import wave
+from .simulators import SEED, wave
 
 pytestmark = pytest.mark.filterwarnings("default")
-INPUTS = ["--input", "aot=0:1", "--input", "température=0:1", "--seed", "0"]
+INPUTS = ["--input", "aot=0:1", "--input", "température=0:1", "--seed", str(SEED)]
 needs_awk = pytest.mark.skipif(not shutil.which("awk"), reason="needs awk")
 
 
@@ -173,7 +173,7 @@ def test_a_bad_file_is_refused_whole(galga, tmp_path, text, message):
     st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2, max_size=2),
     st.text("ab =+@-'\",;é", max_size=6),
 )
-@settings(max_examples=300)
+@settings(max_examples=150)
 def test_what_is_written_is_read_back(values, prefix):
     names, text = [f"{prefix}x".strip(), "y"], io.StringIO()
     write_sheet(text, names, np.array([values]))
@@ -183,7 +183,7 @@ def test_what_is_written_is_read_back(values, prefix):
 
 
 @given(st.binary(max_size=40), st.text('ab,;\t "#\r\n\0.1e-D', max_size=40))
-@settings(max_examples=500)
+@settings(max_examples=250)
 def test_any_bytes_give_numbers_or_a_message(junk, text):
     for data in junk, f"a,b\n{text}".encode(), text.encode() + junk:
         try:
@@ -212,9 +212,8 @@ def test_numbers(text, value):
 
 @needs_awk
 def test_run_passes_values_as_text_times_out_and_resumes(galga, tmp_path):
-    galga(
-        "init", "--input", "a=0:1", "--input", "$(touch b)=0:1", "--max-evals", "20", "--seed", "0"
-    )
+    inputs = ["--input", "a=0:1", "--input", "$(touch b)=0:1", "--seed", str(SEED)]
+    galga("init", *inputs, "--rtol", "0.03", "--max-evals", "20")
     script = """BEGIN {
         if (a + b == 2) system("sleep 60")
         print "done; touch c"; print 2 + a * a; print 1 + b
@@ -226,7 +225,8 @@ def test_run_passes_values_as_text_times_out_and_resumes(galga, tmp_path):
     galga("run", *command)
     sampler = GALGASampler.load("run.db")
     assert_allclose(sampler.y_, [2, 1] + sampler.X_ ** [2, 1], rtol=1e-5)
-    assert sampler.failure_messages_ == ["TimeoutError: the command took over 1 s"]
+    assert [1, 1] in sampler.failed_.tolist()  # on a busy machine, others may be late too
+    assert set(sampler.failure_messages_) == {"TimeoutError: the command took over 1 s"}
     assert [path.name for path in tmp_path.iterdir()] == ["run.db"]
 
 

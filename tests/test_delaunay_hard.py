@@ -17,6 +17,8 @@ from galga_sklearn import ConflictWarning, ExtrapolationWarning
 from galga_sklearn import DelaunayLinearRegressor as Table
 from galga_sklearn._geometry import mesh
 
+from .simulators import SEED
+
 pytestmark = pytest.mark.filterwarnings("error", "ignore::galga_sklearn.ExtrapolationWarning")
 seeds = st.integers(0, 2**32 - 1)
 
@@ -248,7 +250,8 @@ def test_non_finite_values_name_their_row(bad):
 
 
 def test_fuzz_against_linprog():
-    confirmed = [answer for seed in [*range(42), 191, 489] for answer in check_table(seed)]
+    tables = [*range(21 * SEED, 21 * (SEED + 1)), 191, 489]
+    confirmed = [answer for seed in tables for answer in check_table(seed)]
     assert np.mean(confirmed) > 0.9
 
 

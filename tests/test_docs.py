@@ -1,15 +1,19 @@
 """The code in the README, the manual and the examples runs, and does what it says."""
 
-import os
+import io
 import re
-import runpy
 import subprocess
-import sys
+from contextlib import redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+
+from galga_sklearn._cli.main import main
+
+from .simulators import MARGIN, SEED, true_error
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,14 +24,46 @@ def blocks(page, language):
     return re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def reseeded(code):
+    return re.sub(r"(random_state=|default_rng\(|--seed )(\d+)", shifted, code)
+
+
+def shifted(match):
+    return f"{match[1]}{int(match[2]) + SEED}"
+
+
+# A `galga` that hands its call to this process, which saves two seconds of imports each time.
+GALGA = r"""
+exec 3>&1 4<&0 >.printed </dev/null
+galga() {
+    printf '%s\0' "$@" >.words; cat >.stdin; echo >&3
+    read -r code <&4; cat .stdout; return "$code"
+}
+"""
+
+
 def shell(script):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    env = {**os.environ, "PATH": path}
-    return subprocess.check_output(["sh", "-ec", script], env=env, text=True)
+    command = ["sh", "-ec", GALGA + reseeded(script)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as sh:
+        for _ in sh.stdout:
+            stdin = io.TextIOWrapper(io.BytesIO(Path(".stdin").read_bytes()))
+            words = Path(".words").read_text().split("\0")[:-1]
+            with open(".stdout", "w") as out, redirect_stdout(out), patch("sys.stdin", stdin):
+                code = main(words)
+            sh.stdin.write(b"%d\n" % code)
+    assert sh.returncode == 0
+    return Path(".printed").read_text()
+
+
+def python(code, path):
+    names = {"__name__": "__main__", "__file__": str(path)}
+    exec(compile(reseeded(code), path, "exec"), names)
+    return names
 
 
 def example(name):
-    return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    path = ROOT / "examples" / name
+    return python(path.read_text(encoding="utf-8"), path)
 
 
 @pytest.fixture(autouse=True)
@@ -41,7 +77,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*run.s. failed")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_in_the_docs(page):
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "__main__"})
+    python("\n".join(blocks(page, "python")), page)
 
 
 def test_the_command_line_page():
@@ -53,18 +89,24 @@ def test_the_command_line_page():
 def test_disort_example():
     names = example("disort_table.py")
     assert names["sampler"].stop_reason_ == "converged"
-    assert np.quantile(names["errors"], 0.95) < 0.002
+    assert np.quantile(names["errors"], 0.95) < MARGIN * 0.002
     assert plt.imread("disort_table.png").ndim == 3
 
 
-def test_ask_tell_example():
-    assert example("ask_tell.py")["sampler"].stop_reason_ == "converged"
+def test_ask_tell_example(rng):
+    names = example("ask_tell.py")
+    points = np.column_stack([10 ** rng.uniform(4, 6.69, 2000), rng.uniform(200, 600, 2000)])
+    assert names["sampler"].stop_reason_ == "converged"
+    assert names["sampler"].n_evals_ < 150
+    assert true_error(names["sampler"], lambda x: names["density"](*x), points) < MARGIN
 
 
 def test_prosail_example():
+    with patch("numba.config.DISABLE_JIT", True):  # it would compile for longer than it runs
+        import prosail  # noqa: F401
     names = example("prosail_emulator.py")
     assert names["sampler"].stop_reason_ == "converged"
-    assert np.quantile(names["errors"].max(axis=1), 0.95) < 0.02
+    assert np.quantile(names["errors"].max(axis=1), 0.95) < MARGIN * 0.02
 
 
 def test_interpolator_example():

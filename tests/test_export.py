@@ -12,7 +12,7 @@ from sklearn.linear_model import Ridge
 
 from galga_sklearn import read_table
 
-from .simulators import Counted, sampler_of, spectrum, wave
+from .simulators import MARGIN, Counted, sampler_of, spectrum, wave
 
 BOUNDS = {"=a": (0.1, 1), "b": (0, 1), "fixed": (3, 3)}
 WAVELENGTHS = {"wavelength": [400.0, 500.0, 600.0]}
@@ -37,7 +37,7 @@ def smooth():
     ],
 )
 def test_both_formats_read_back_to_the_same_predictions(tmp_path, points, func, params):
-    sampler = sampler_of(func, BOUNDS, log_scale=["=a"], rtol=0.03, **params).fit()
+    sampler = sampler_of(func, BOUNDS, log_scale=["=a"], rtol=0.03, batch_size=20, **params).fit()
     for write in sampler.to_csv, sampler.to_netcdf:
         write(path := tmp_path / write.__name__)
         assert_allclose(read_table(path).predict(points), sampler.predict(points), rtol=1e-8)
@@ -93,7 +93,7 @@ def test_automatic_grid_meets_the_tolerance_without_runs(smooth, points):
         np.quantile(np.abs(read / y - 1).max(axis=1), 0.95) / 0.01
         for y in (np.array([spectrum(x) for x in points]), smooth.predict(points))
     )
-    assert 0.3 < true < 1
+    assert 0.3 < true < MARGIN
     assert grid.added_error == pytest.approx(added, rel=0.2)
 
 
@@ -127,7 +127,9 @@ def test_a_missing_extra_is_named(smooth, monkeypatch):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("params", [{}, {"estimator": "gp"}, {"log_scale": ["a"]}], ids=str)
 def test_the_model_alone_reads_columns_by_name(tmp_path, params):
-    sampler = sampler_of(bounds={"a": (0.1, 1), "b": (0, 1)}, rtol=0.05, **params).fit()
+    sampler = sampler_of(
+        bounds={"a": (0.1, 1), "b": (0, 1)}, rtol=0.05, batch_size=20, **params
+    ).fit()
     sampler.to_csv(tmp_path / "table.csv")
     sampler.to_netcdf(tmp_path / "table.nc")
     for model in sampler.estimator_, *map(read_table, tmp_path.iterdir()):

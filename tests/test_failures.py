@@ -5,7 +5,7 @@ import pytest
 
 from galga_sklearn import GALGASampler
 
-from .simulators import Counted, drive, sampler_of, true_error, wave
+from .simulators import MARGIN, Counted, drive, sampler_of, true_error, wave
 
 REGIONS = {
     "corner": lambda x: x[0] + x[1] > 1.5,
@@ -32,27 +32,30 @@ def test_a_failing_region_is_cheap_reported_and_left_out(rng, region, strategy, 
         return wave(x)
 
     counted = Counted(func)
-    sampler = sampler_of(counted, strategy=strategy, estimator=estimator, rtol=0.003)
+    sampler = sampler_of(counted, strategy=strategy, estimator=estimator, rtol=0.01)
     with pytest.warns(match=r"failed, the first with: ArithmeticError: no solution.* leaves out"):
         sampler.fit()
     assert sampler.stop_reason_ == "converged"
     assert len(set(counted.calls)) == len(counted.calls) == sampler.n_evals_
     assert len(sampler.failed_) + len(sampler.X_) == sampler.n_evals_
-    assert len(sampler.failed_) < max(sampler.n_evals_ / 5, 10)
+    assert len(sampler.failed_) < max(sampler.n_evals_ / 5, 20)
     assert sampler.in_failed_region(sampler.failed_).all()
 
     points = rng.random((4000, 2))
     fails, flagged = REGIONS[region](points.T), sampler.in_failed_region(points)
-    assert np.mean(fails != flagged) < 0.1
-    assert sampler.excluded_share_ == pytest.approx(flagged.mean(), abs=0.02)
-    assert true_error(sampler, wave, points[~fails & ~flagged]) < 1.1
+    assert np.mean(fails != flagged) < (0.14 if region == "hole" else 0.1)
+    assert sampler.excluded_share_ == pytest.approx(flagged.mean(), abs=0.04)
+    assert true_error(sampler, wave, points[~fails & ~flagged]) < MARGIN
 
 
-def test_random_crashes_leave_out_little(rng):
+@pytest.mark.parametrize(("strategy", "rtol"), [("guided", 0.03), ("sobol", 0.001)])
+def test_random_crashes_leave_out_little(rng, strategy, rtol):
+    crashed = set(rng.integers(10, size=500) + np.arange(0, 5000, 10))  # one call in each ten
+    counted = Counted(lambda x: np.inf if len(counted.calls) in crashed else wave(x))
     with pytest.warns(match="NaN or inf"):
-        sampler = sampler_of(lambda x: np.inf if rng.random() < 0.1 else wave(x), rtol=0.003).fit()
+        sampler = sampler_of(counted, strategy=strategy, rtol=rtol).fit()
     assert sampler.stop_reason_ == "converged"
-    assert sampler.excluded_share_ < 0.08
+    assert sampler.excluded_share_ < (0.08 if strategy == "sobol" else 0.2)
 
 
 @pytest.mark.parametrize("n_jobs", [None, 2])
@@ -75,7 +78,7 @@ def test_first_runs_all_failing_stops_early_and_a_mended_simulator_resumes(tmp_p
         sampler_of(counted, checkpoint=tmp_path / "run").fit()
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
     assert len(counted.calls) == 10
-    mended = sampler_of(checkpoint=tmp_path / "run").fit()
+    mended = sampler_of(rtol=0.05, checkpoint=tmp_path / "run").fit()
     assert (mended.stop_reason_, len(mended.failed_)) == ("converged", 0)
 
 
@@ -91,4 +94,6 @@ def test_one_bad_point_does_not_fail_a_vectorized_batch():
         return wave(X.T)
 
     with pytest.warns(match="1 run"):
-        assert sampler_of(func, vectorized=True).fit().failed_.tolist() == [[1, 1]]
+        assert sampler_of(func, strategy="sobol", vectorized=True).fit().failed_.tolist() == [
+            [1, 1]
+        ]

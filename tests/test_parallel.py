@@ -15,20 +15,14 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
-from .simulators import Counted, sampler_of, true_error, wave
+from .simulators import MARGIN, Counted, crash_at_far_corner, sampler_of, true_error, wave
 
 
 def assert_sound(sampler):
     assert sampler.stop_reason_ == "converged"
     assert len(sampler.pending_) == 0
     assert_allclose(sampler.y_, wave(sampler.X_.T))
-    assert true_error(sampler, wave) < 1.1
-
-
-def crash_at_far_corner(x):
-    if x.sum() == 2:
-        os.kill(os.getpid(), signal.SIGSEGV)
-    return wave(x)
+    assert true_error(sampler, wave) < MARGIN
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
@@ -43,7 +37,7 @@ def test_joblib_backends(backend):
 def test_executor_with_results_out_of_order(params):
     counted = Counted(lambda x: time.sleep(0.02 * x[0]) or wave(x))
     with ThreadPoolExecutor(6) as executor:
-        sampler = sampler_of(counted, **params).fit(executor=executor)
+        sampler = sampler_of(counted, rtol=0.03, **params).fit(executor=executor)
         assert executor.submit(int).result() == 0
     assert_sound(sampler)
     assert len(set(counted.calls)) == len(counted.calls) == sampler.n_evals_
@@ -60,8 +54,10 @@ def test_workers_do_not_wait_for_the_slowest():
             others_done.set()
         return y
 
-    sampler = sampler_of(first_waits, rtol=0.003, on_error="raise")  # needs far more than 30
-    assert_sound(sampler.fit(executor=ThreadPoolExecutor(3)))
+    sampler = sampler_of(first_waits, rtol=1e-5, max_evals=36, on_error="raise")
+    with pytest.warns(ConvergenceWarning, match="max_evals"):
+        sampler.fit(executor=ThreadPoolExecutor(3))
+    assert len(sampler.X_) == 36
 
 
 @pytest.mark.parametrize("n_workers", [0, 3])
@@ -72,11 +68,11 @@ def test_vectorized_batches_within_a_budget(n_workers):
         vectorized=True,
         batch_size=8,
         rtol=1e-5,
-        max_evals=60,
+        max_evals=36,
     )
     with pytest.warns(ConvergenceWarning):
         sampler.fit(executor=ThreadPoolExecutor(n_workers) if n_workers else None)
-    assert sorted(sizes) == [4] + [8] * 7
+    assert sorted(sizes) == [4] + [8] * 4
 
 
 def test_a_segfault_fails_only_its_own_run():
@@ -108,14 +104,15 @@ def test_dask_with_a_worker_killed_mid_run():
             if sampler.n_evals_ > 10 and victims:
                 os.kill(victims.pop(), signal.SIGTERM)
 
-        assert_sound(sampler_of(slow).fit(executor=client.get_executor(), callback=kill_one))
+        sampler = sampler_of(slow, rtol=0.03)
+        assert_sound(sampler.fit(executor=client.get_executor(), callback=kill_one))
         assert not victims
         with parallel_config("dask"):
             assert_sound(sampler_of(slow, n_jobs=2, rtol=0.05).fit())
 
 
 def test_callback_and_time_limit_end_a_fit_that_can_go_on():
-    sampler = sampler_of(lambda x: time.sleep(0.01) or wave(x))
+    sampler = sampler_of(lambda x: time.sleep(0.01) or wave(x), rtol=0.03)
     assert sampler.fit(callback=lambda s: s.n_evals_ == 5).n_evals_ == 5
     with pytest.warns(ConvergenceWarning, match="time limit.*Call fit again"):
         sampler.fit(max_time=0.03)

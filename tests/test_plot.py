@@ -62,7 +62,7 @@ def test_output_errors(sampler):
 
 
 def test_estimates_on_a_guided_table_are_near_the_truth(rng):
-    sampler, X = sampler_of(spectrum).fit(), rng.random((2000, 2))
+    sampler, X = sampler_of(spectrum, rtol=0.015).fit(), rng.random((2000, 2))
     estimated, true = (
         plot.plot_output_errors(sampler, *test_set).lines[0].get_ydata()
         for test_set in [(), (X, [spectrum(x) for x in X])]

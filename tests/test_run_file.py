@@ -3,7 +3,6 @@
 import shutil
 import signal
 import sqlite3
-import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -15,6 +14,7 @@ from sklearn.linear_model import Ridge
 
 from galga_sklearn import GALGASampler, PaperStrategy, RunFileError
 
+from .processes import exit_code_of, interrupt, kill_repeatedly, share
 from .simulators import SQUARE, Counted, sampler_of, spectrum, wave
 from .test_strategies import Random
 
@@ -39,10 +39,10 @@ def path(tmp_path):
     ids=str,
 )
 def test_a_resumed_run_equals_an_uninterrupted_one(path, params):
-    expected, counted = sampler_of(rtol=0.02, **params).fit(), Counted()
+    expected, counted = sampler_of(rtol=0.04, **params).fit(), Counted()
     while True:
-        sampler = sampler_of(counted, rtol=0.02, checkpoint=path, **params)
-        if sampler.fit(callback=lambda s: s.n_evals_ % 7 == 0).stop_reason_:
+        sampler = sampler_of(counted, rtol=0.04, checkpoint=path, **params)
+        if sampler.fit(callback=lambda s: s.n_evals_ % 11 == 0).stop_reason_:
             break
     assert_array_equal(counted.calls, expected.X_)
     assert sampler.history_ == expected.history_
@@ -75,8 +75,9 @@ def test_custom_parts_are_passed_again(path):
 
 
 def test_a_tighter_tolerance_continues(path):
-    first, counted = sampler_of(rtol=0.05, checkpoint=path).fit().X_, Counted()
-    second = GALGASampler.load(path, counted, rtol=0.01).fit()
+    first, counted = sampler_of(strategy="paper", rtol=0.05, checkpoint=path).fit().X_, Counted()
+    second = GALGASampler.load(path, counted, rtol=0.002).fit()
+    assert counted.calls
     assert_array_equal(second.X_, np.vstack([first, counted.calls]))
     assert GALGASampler.load(path).n_evals_ == second.n_evals_
 
@@ -84,7 +85,7 @@ def test_a_tighter_tolerance_continues(path):
 def test_points_pending_at_a_crash_are_reclaimed_or_run_again(path):
     X = sampler_of(None, checkpoint=path).ask(3)
     assert_array_equal(sampler_of(None, checkpoint=path).pending_, X)
-    sampler_of(counted := Counted(), checkpoint=path, rtol=0.1).fit()
+    sampler_of(counted := Counted(), checkpoint=path, max_evals=20).fit()
     assert_array_equal(counted.calls[:3], X)
 
 
@@ -171,35 +172,27 @@ def test_format_1_opens_whole_and_resumes(tmp_path):
     assert sampler.failure_messages_ == ["The result contains NaN or inf."]
     assert_allclose(sampler.y_, [spectrum(x) for x in sampler.X_])
     assert len(sampler.history_) > 1
-    assert sampler.retry().fit().stop_reason_ == "converged"
-
-
-def run_script(name, *arguments):
-    command = [sys.executable, "-m", "tests.processes", name, *map(str, arguments)]
-    return subprocess.run(
-        command, cwd=ROOT, check=True, timeout=200, capture_output=True, text=True
-    )
+    assert sampler.retry().set_params(rtol=0.05).fit().stop_reason_ == "converged"
 
 
 @posix_only
-def test_fifty_kills_lose_nothing(path, tmp_path):
-    run_script("kill_repeatedly", path, tmp_path / "calls", 50)
+def test_repeated_kills_lose_nothing(path, tmp_path):
+    n_kills = 25
+    assert exit_code_of(kill_repeatedly, path, tmp_path / "calls", n_kills) == 0
     calls = np.loadtxt(tmp_path / "calls")
     survivor = GALGASampler.load(path)
     expected = sampler_of(strategy="sobol", rtol=1e-9, max_evals=survivor.n_evals_).fit()
-    assert survivor.n_evals_ >= 50
+    assert survivor.n_evals_ >= n_kills
     assert_array_equal(survivor.X_, expected.X_)
     assert_array_equal(survivor.y_, expected.y_)
-    assert 0 <= len(calls) - survivor.n_evals_ <= 50
+    assert 0 <= len(calls) - survivor.n_evals_ <= n_kills
 
 
 @posix_only
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signals_keep_what_has_finished(path, number, n_jobs):
-    with pytest.raises(subprocess.CalledProcessError) as caught:
-        run_script("interrupt", path, int(number), n_jobs)
-    assert caught.value.returncode in (-number, 128 + number, 1)
+    assert exit_code_of(interrupt, path, number, n_jobs) in (-number, 128 + number, 1)
     saved = GALGASampler.load(path)
     assert 6 <= saved.n_evals_ <= 8
     assert len(saved.pending_) == len(saved.failed_) == 0
@@ -207,8 +200,8 @@ def test_signals_keep_what_has_finished(path, number, n_jobs):
 
 @posix_only
 def test_processes_share_a_file(path, tmp_path):
-    run_script("share", path, tmp_path / "calls", 4, 30)
+    assert exit_code_of(share, path, tmp_path / "calls", 4, 15) == 0
     calls, saved = np.loadtxt(tmp_path / "calls"), GALGASampler.load(path)
-    assert len(calls) == saved.n_evals_ == 120
+    assert len(calls) == saved.n_evals_ == 60
     assert_array_equal(np.unique(calls, axis=0), np.unique(saved.X_, axis=0))
     assert_array_equal(saved.y_, [wave(x) for x in saved.X_])

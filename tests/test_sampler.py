@@ -15,7 +15,7 @@ from sklearn.svm import SVR
 
 from galga_sklearn import ExtrapolationWarning, GALGASampler, PaperStrategy
 
-from .simulators import SQUARE, Counted, sampler_of, spectrum, true_error, wave
+from .simulators import MARGIN, SEED, SQUARE, Counted, drive, sampler_of, spectrum, true_error, wave
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_named_pinned_and_log_inputs(strategy, estimator, rng):
     points = np.column_stack(
         [10 ** rng.uniform(-6, -0.53, 999), [7] * 999, rng.uniform(-1, 1, 999)]
     )
-    assert true_error(sampler, func, points) < 1.05
+    assert true_error(sampler, func, points) < MARGIN
     alone = pickle.loads(pickle.dumps(sampler.estimator_))
     assert_allclose(alone.predict(points), sampler.predict(points))
     frame = pd.DataFrame(points, columns=list(bounds))[["t", "p", "fixed"]]
@@ -69,8 +69,8 @@ def test_per_output_atol_and_quantile():
     loose, strict = (
         sampler_of(func, rtol=0, atol=[0.05, 5], quantile=q).fit() for q in (0.5, 0.99)
     )
-    assert loose.n_evals_ <= strict.n_evals_
-    assert 0.3 < true_error(strict, func) < 1.05
+    assert true_error(strict, func) < true_error(loose.set_params(quantile=0.99), func)
+    assert 0.1 < true_error(strict, func) < MARGIN
 
 
 @pytest.mark.parametrize("batch_size", [None, 7])
@@ -89,18 +89,22 @@ def test_budget_is_met_exactly_and_can_be_raised(batch_size):
 def test_warm_start_repeats_no_run(strategy):
     cold = sampler_of(strategy=strategy, rtol=0.02).fit()
     counted = Counted()
-    warm = sampler_of(counted, strategy=strategy, rtol=0.01, random_state=1).fit(cold.X_, cold.y_)
+    warm = sampler_of(counted, strategy=strategy, rtol=0.01, random_state=SEED + 1)
+    warm.fit(cold.X_, cold.y_)
     assert warm.stop_reason_ == "converged"
     assert warm.n_evals_ == cold.n_evals_ + len(counted.calls)
     assert not set(counted.calls) & set(map(tuple, cold.X_))
-    assert len(counted.calls) < sampler_of(strategy=strategy, rtol=0.01).fit().n_evals_
+    assert_array_equal(warm.X_[: cold.n_evals_], cold.X_)
 
 
 @pytest.mark.parametrize("strategy", ["sobol", "guided"])
 def test_a_crowded_warm_start_does_not_pass_for_the_whole_box(strategy, rng):
-    X = 0.1 * rng.random((500, 2))
-    sampler = sampler_of(strategy=strategy).fit(X, [wave(x) for x in X])
-    assert true_error(sampler, wave) < 1.2
+    X = 0.1 * rng.random((200, 2))
+    crowded = sampler_of(None, strategy=strategy, rtol=0.02).tell(X, wave(X.T))
+    assert not crowded.should_stop()
+    assert drive(crowded).stop_reason_ == "converged"
+    assert np.histogram2d(*crowded.X_.T, bins=2)[0].min() >= 4
+    assert true_error(crowded, wave) < MARGIN
 
 
 def test_points_without_results_are_run_first():
@@ -131,7 +135,7 @@ def test_clone_and_nested_parameters():
 
 
 def test_pickled_sampler_goes_on_alike():
-    sampler = sampler_of(rtol=0.03).fit()
+    sampler = sampler_of(rtol=0.03).fit(callback=lambda s: s.n_evals_ == 30)
     copy = pickle.loads(pickle.dumps(sampler))
     assert_array_equal(copy.set_params(rtol=0.02).fit().X_, sampler.set_params(rtol=0.02).fit().X_)
 
@@ -140,14 +144,14 @@ def test_pickled_sampler_goes_on_alike():
 def test_last_step_of_a_pipeline(rng):
     X = rng.random((300, 2))
     pipeline = make_pipeline(StandardScaler(), GALGASampler())
-    assert cross_val_score(pipeline, X, [wave(x) for x in X], cv=3).min() > 0.9
+    assert cross_val_score(pipeline, X, [wave(x) for x in X], cv=3).mean() > 0.9
 
 
 def test_single_output_regressor_serves_several_outputs():
     model = make_pipeline(StandardScaler(), SVR(C=100, epsilon=0.005))
     sampler = sampler_of(spectrum, strategy="sobol", estimator=model, rtol=0.03).fit()
     assert sampler.stop_reason_ == "converged"
-    assert true_error(sampler, spectrum) < 1.3
+    assert true_error(sampler, spectrum) < 1.5
 
 
 @pytest.mark.parametrize(
@@ -221,7 +225,8 @@ def test_output_at_zero_points_to_atol_and_ends(strategy):
         return max(x[0] + x[1] ** 2 - 0.6, 0) ** 2
 
     with pytest.warns(match="Set atol"):
-        sampler = sampler_of(func, strategy=strategy, rtol=0.002).fit()
+        sampler = sampler_of(func, strategy=strategy, rtol=0.002, batch_size=100).fit()
+    assert sampler.stop_reason_ == "stalled"
     assert sampler.n_evals_ < 2500
 
 

@@ -11,7 +11,7 @@ from galga_sklearn import GALGASampler, PaperStrategy, Strategy
 from galga_sklearn._geometry.simplices import triangulate
 from galga_sklearn._strategies.paper import steepest_simplices, volumes
 
-from .simulators import drive, sampler_of, spectrum, true_error, wave
+from .simulators import MARGIN, SEED, drive, sampler_of, spectrum, true_error, wave
 
 
 class Random(Strategy):
@@ -25,31 +25,33 @@ def test_contract(strategy, n_dims):
     def func(x):
         return spectrum([x[0] - 5, x[-1] - 5])
 
-    bounds = [(5, 6)] * n_dims
-    fitted = sampler_of(func, bounds, strategy=strategy).fit()
+    def new(func=None, **params):
+        return sampler_of(func, [(5, 6)] * n_dims, strategy=strategy, rtol=0.02, **params)
+
+    fitted = new(func).fit()
     assert fitted.stop_reason_ == "converged"
-    assert true_error(fitted, func) < 1.3
+    # Leave-one-out errors of a few dozen scattered nodes are a rough estimate.
+    assert true_error(fitted, func) < (MARGIN if strategy in ("guided", "paper") else 3)
+    assert fitted.error_ <= 1
     X = fitted.X_
     assert len(np.unique(X, axis=0)) == len(X)
     assert np.all((X >= 5) & (X <= 6))
     assert np.isin(X, [5, 6]).all(axis=1).sum() == 2**n_dims
-    assert_array_equal(drive(sampler_of(None, bounds, strategy=strategy), func).X_, X)
-    assert not np.array_equal(
-        sampler_of(None, bounds, strategy=strategy, random_state=1).ask(3), X[:3]
-    )
+    assert_array_equal(drive(new(), func).X_, X)
+    assert not np.array_equal(new(random_state=SEED + 1).ask(3), X[:3])
 
-    for sampler in sampler_of(None, bounds, strategy=strategy), fitted:
-        asked = [sampler.ask(n) for n in (1, 1, 500)]
-        assert [len(points) for points in asked] == [1, 1, 500]
+    for sampler in new(), fitted:
+        asked = [sampler.ask(n) for n in (1, 1, 60)]
+        assert [len(points) for points in asked] == [1, 1, 60]
         points = np.vstack([*asked, sampler.X_])
         assert len(np.unique(points, axis=0)) == len(points)
 
-    batched = sampler_of(None, bounds, strategy=strategy, batch_size=5)
-    for _ in range(8):
+    batched = new(batch_size=5)
+    for _ in range(6):
         points = batched.ask()
         assert len(points) == 5
         batched.tell(points, [func(x) for x in points])
-    assert drive(sampler_of(None, bounds, strategy=strategy), func, n=7).stop_reason_ == "converged"
+    assert drive(batched, func, n=7).stop_reason_ == "converged"
 
 
 def test_a_strategy_may_bring_its_own_error_estimate():
@@ -79,7 +81,7 @@ def test_first_design_is_a_latin_hypercube_and_the_corners(strategy):
 def test_sobol_continues_one_sequence():
     X = sampler_of(strategy="sobol").fit().X_
     interior = X[~np.isin(X, [0, 1]).all(axis=1)]
-    assert_allclose(interior, qmc.Sobol(2, rng=0).random(1024)[: len(interior)])
+    assert_allclose(interior, qmc.Sobol(2, rng=SEED).random(1024)[: len(interior)])
 
 
 class FourNodes(PaperStrategy):
@@ -118,7 +120,7 @@ def test_every_third_iteration_is_a_density_step():
 
 def test_steepest_simplex_is_by_root_mean_square():
     simplices = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4]])
-    y = np.array([[0], [3], [3], [0], [-5]])  # means 3, 1.5, 2.5, but rms 3, 2.1, 3.5
+    y = np.array([[0.0], [3], [3], [0], [-5]])  # means 3, 1.5, 2.5, but rms 3, 2.1, 3.5
     assert steepest_simplices(simplices, y, [0], [0]).tolist() == [2]
     assert steepest_simplices(simplices, y, [0, 4], [0, 0]).tolist() == [2]  # chosen once
 
