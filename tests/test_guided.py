@@ -20,17 +20,18 @@ from .simulators import MARGIN, Counted, drive, sampler_of, spectrum, true_error
 
 def test_converged_is_true():
     errors = {}
-    for name, estimator, loosened in [
-        *(("layer2", estimator, 1) for estimator in ("linear", "gp", "rbf", "auto")),
-        ("peaks2", "auto", 2),
-        ("resonance1", "linear", 2),
-        ("oscillatory3", "auto", 1),
-        ("idle4", "linear", 15),
-        ("wing10", "auto", 1),
+    for name, estimator, loosened, batch_size in [
+        *(("layer2", estimator, 1, None) for estimator in ("linear", "gp", "rbf", "auto")),
+        ("peaks2", "auto", 2, 30),
+        ("resonance1", "linear", 2, None),
+        ("oscillatory3", "auto", 1, 10),
+        ("idle4", "linear", 15, None),
+        ("wing10", "auto", 1, 35),
     ]:
         problem = EVERY_PROBLEM[name]
         goal = {"rtol": loosened * problem.tol, "atol": loosened * problem.atol}
-        sampler = sampler_of(problem.simulate, problem.bounds, estimator=estimator, **goal).fit()
+        sampler = sampler_of(problem.simulate, problem.bounds, estimator=estimator, **goal)
+        sampler.set_params(batch_size=batch_size).fit()
         assert sampler.stop_reason_ == "converged", (name, estimator)
         errors[name, estimator] = true_error(sampler, problem.simulate)
     *_, second_worst, worst = sorted(errors.values())
