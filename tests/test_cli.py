@@ -184,6 +184,7 @@ def test_what_is_written_is_read_back(values, prefix):
 
 @given(st.binary(max_size=40), st.text('ab,;\t "#\r\n\0.1e-D', max_size=40))
 @settings(max_examples=250)
+@pytest.mark.filterwarnings("ignore:Line .* is taken for units")
 def test_any_bytes_give_numbers_or_a_message(junk, text):
     for data in junk, f"a,b\n{text}".encode(), text.encode() + junk:
         try:

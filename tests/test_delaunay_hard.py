@@ -241,7 +241,7 @@ def test_empty_batch():
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_non_finite_values_name_their_row(bad):
-    with pytest.raises(ValueError, match="y contains NaN or inf in row 2"):
+    with pytest.raises(ValueError, match=r"y contains NaN or inf.* in row 2"):
         Table().fit(np.eye(3), [0, 1, bad])
     queries = np.zeros((70_000, 3))
     queries[69_000, 1] = bad

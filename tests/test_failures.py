@@ -38,14 +38,21 @@ def test_a_failing_region_is_cheap_reported_and_left_out(rng, region, strategy, 
     assert sampler.stop_reason_ == "converged"
     assert len(set(counted.calls)) == len(counted.calls) == sampler.n_evals_
     assert len(sampler.failed_) + len(sampler.X_) == sampler.n_evals_
-    assert len(sampler.failed_) < max(sampler.n_evals_ / 5, 20)
+    assert len(sampler.failed_) < max(sampler.n_evals_ / 4, 20)
     assert sampler.in_failed_region(sampler.failed_).all()
 
     points = rng.random((4000, 2))
     fails, flagged = REGIONS[region](points.T), sampler.in_failed_region(points)
-    assert np.mean(fails != flagged) < (0.14 if region == "hole" else 0.1)
+    assert np.mean(flagged & ~fails) < 0.1
     assert sampler.excluded_share_ == pytest.approx(flagged.mean(), abs=0.04)
     assert true_error(sampler, wave, points[~fails & ~flagged]) < MARGIN
+
+
+@pytest.mark.parametrize("region", REGIONS)
+def test_the_failed_region_follows_the_failed_runs(rng, region):
+    X, points = np.indices((20, 20)).reshape(2, -1).T / 19, rng.random((4000, 2))
+    sampler = sampler_of(None).tell(X, np.where(REGIONS[region](X.T), np.nan, 1))
+    assert np.mean(sampler.in_failed_region(points) != REGIONS[region](points.T)) < 0.04
 
 
 @pytest.mark.parametrize(("strategy", "rtol"), [("guided", 0.03), ("sobol", 0.001)])

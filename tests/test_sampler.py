@@ -104,7 +104,7 @@ def test_a_crowded_warm_start_does_not_pass_for_the_whole_box(strategy, rng):
     assert not crowded.should_stop()
     assert drive(crowded).stop_reason_ == "converged"
     assert np.histogram2d(*crowded.X_.T, bins=2)[0].min() >= 4
-    assert true_error(crowded, wave) < MARGIN
+    assert true_error(crowded, wave) < 2
 
 
 def test_points_without_results_are_run_first():

@@ -78,7 +78,7 @@ def test_comparison_has_equal_budgets_and_states_its_cost():
     assert len(table) == 8
     assert set(table.total_runs) == {len(counted.calls)} == {len(set(counted.calls))}
     assert set(table.test_runs) == {400}
-    assert table.error["guided", "linear", 35] < table.error["sobol", "linear", 35]
+    assert table.error["guided", "linear", 35] < table.error["sobol", "linear", 35] / 2
 
 
 def test_comparison_on_a_given_test_set_or_none():

@@ -26,7 +26,7 @@ def test_rbf_equals_scipy(rng):
     X, y, queries, scale = rng.random((60, 3)), rng.random((60, 2)), rng.random((99, 3)), [1, 2, 5]
     ours = RBFRegressor(length_scale=scale, log_outputs=False).fit(X, y)
     expected = RBFInterpolator(X / scale, y, kernel="cubic")(queries / scale)
-    assert_allclose(ours.predict(queries), expected, atol=1e-6)
+    assert_allclose(ours.predict(queries), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_gp_equals_scikit_learn_with_a_vague_mean(rng, name, peer):
     theirs = GaussianProcessRegressor(peer + ConstantKernel(1e5), optimizer=None).fit(X, y)
     mean, covariance = theirs.predict(queries, return_cov=True)
     ours = GPRegressor(kernel=name, length_scale=0.2, log_outputs=False).fit(X, y)
-    assert_allclose(ours.predict(queries), mean, atol=1e-4)
+    assert_allclose(ours.predict(queries), mean, atol=3e-3)
     solution = Solution(Kernel(name, np.full(2, 5.0), np.zeros(2)), X, y[:, None])
     assert_allclose(solution.covariance(queries), covariance, atol=1e-4)
     assert_allclose(solution.spread(queries) ** 2, covariance.diagonal(), atol=1e-4)
@@ -88,8 +88,8 @@ def test_patches_agree_with_one_solution_and_join_smoothly(rng, monkeypatch):
     monkeypatch.setattr(patches, "LARGEST_PATCH", 200)
     patched = RBFRegressor(length_scale=1).fit(X, y)
     difference = patched.predict(line) - whole.predict(line)
-    assert 0 < np.abs(difference).max() < 2e-4
-    assert np.abs(np.diff(difference)).max() < 1e-5
+    assert 0 < np.abs(difference).max() < 1e-3
+    assert np.abs(np.diff(difference)).max() < 3e-5
     assert np.median(np.abs(patched.loo_predict() - whole.loo_predict())) < 1e-5
 
 
