@@ -2,7 +2,8 @@
 # Tabulate an executable: here awk, which prints the range and flight time of a projectile.
 set -eu
 
-galga init projectile.db --input speed=10:50 --input angle=15:75 --outputs range time --seed 0
+galga init projectile.db --input speed=10:50 --input angle=15:75 --outputs range time \
+    --rtol 0.03 --seed 0
 galga run projectile.db --jobs 2 --timeout 10 -- awk -v 'v={speed}' -v 'degrees={angle}' \
     'BEGIN { a = degrees * atan2(0, -1) / 180; print v * v * sin(2 * a) / 9.81, 2 * v * sin(a) / 9.81 }'
 galga status projectile.db

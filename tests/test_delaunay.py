@@ -141,7 +141,7 @@ def test_survives_pickle_and_joblib(rng, tmp_path):
         ({"n_jobs": 0}, np.eye(3), "n_jobs must be"),
         ({}, np.eye(4), "inconsistent numbers of samples"),
         ({}, np.ones((3, 101)), "at most .* 100 columns"),
-        ({}, [[0], [np.inf], [1]], "X contains NaN or inf in row 1"),
+        ({}, [[0], [np.inf], [1]], r"X contains NaN or inf.* in row 1"),
     ],
 )
 def test_a_refused_fit_names_the_cause_and_changes_nothing(settings, X, message):

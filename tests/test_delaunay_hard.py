@@ -245,7 +245,7 @@ def test_non_finite_values_name_their_row(bad):
         Table().fit(np.eye(3), [0, 1, bad])
     queries = np.zeros((70_000, 3))
     queries[69_000, 1] = bad
-    with pytest.raises(ValueError, match="X contains NaN or inf in row 69000"):
+    with pytest.raises(ValueError, match=r"X contains NaN or inf.* in row 69000"):
         Table().fit(np.eye(3), [0, 1, 2]).predict(queries)
 
 

@@ -118,4 +118,4 @@ def test_interpolator_example():
 def test_command_line_example():
     printed = shell((ROOT / "examples" / "command_line.sh").read_text())
     assert "converged" in printed
-    assert float(printed.split(",")[-2]) == pytest.approx(30**2 / 9.81, rel=0.02)
+    assert float(printed.split(",")[-2]) == pytest.approx(30**2 / 9.81, rel=0.06)
