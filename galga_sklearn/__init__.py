@@ -1,7 +1,7 @@
 """Look-up tables and emulator training sets that meet a tolerance in few simulator runs."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ._exceptions import ConflictWarning, ExtrapolationWarning, RunFileError
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._export.files import read_table
     from ._regressors.delaunay import DelaunayLinearRegressor
     from ._regressors.smooth import GPRegressor, RBFRegressor
+    from ._runs.status import read_status
     from ._sampling.sampler import GALGASampler
     from ._selection.compare import compare_designs
     from ._selection.scoring import HullKFold, tolerance_scorer
@@ -28,6 +29,7 @@ _HOMES = {
     "Strategy": "._strategies.base",
     "HullKFold": "._selection.scoring",
     "compare_designs": "._selection.compare",
+    "read_status": "._runs.status",
     "read_table": "._export.files",
     "thin_table": "._selection.thinning",
     "tolerance_scorer": "._selection.scoring",
@@ -45,13 +47,14 @@ __all__ = [
     "RunFileError",
     "Strategy",
     "compare_designs",
+    "read_status",
     "read_table",
     "thin_table",
     "tolerance_scorer",
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)

@@ -1,5 +1,6 @@
 """The sampler as a gest-api generator, for libEnsemble and the like. It needs the `gest` extra."""
 
+import re
 from contextlib import suppress
 from math import prod
 from typing import Any
@@ -47,6 +48,13 @@ class GALGAGenerator(Generator):
         self.sampler = GALGASampler(bounds=bounds, **params)
         self.sampler.ask(0)  # checks the parameters
         self._has_suggested = False
+        self._keep_constants({name: _as_text(each.value) for name, each in vocs.constants.items()})
+
+    def _keep_constants(self, constants: dict[str, str]) -> None:
+        state = self.sampler._current().ledger.state
+        if state.constants not in (None, constants):
+            raise ValueError(f"The run was made with {state.constants}; got {constants}.")
+        state.constants = constants
 
     def _validate_vocs(self, vocs: VOCS) -> None:
         for name, variable in vocs.variables.items():
@@ -115,6 +123,12 @@ def _dtype(field: BaseField) -> np.dtype[np.generic]:
     if isinstance(dtype, tuple) and all(isinstance(size, int) for size in dtype):
         return np.dtype((float, dtype))
     return np.dtype(dtype[0] if isinstance(dtype, tuple) and len(dtype) == 1 else dtype)
+
+
+def _as_text(value: object) -> str:
+    """A constant as a run file keeps it, whatever the display settings."""
+    plain = np.asarray(value).tolist()
+    return re.sub(r" at 0x\w+", "", repr(float(plain) if isinstance(plain, int) else plain))
 
 
 def _is_value_of(constant: Constant, value: object) -> bool:

@@ -12,8 +12,8 @@ from sklearn.preprocessing import PolynomialFeatures
 
 from benchmarks.problems import EVERY_PROBLEM
 from galga_sklearn import DelaunayLinearRegressor, Strategy
+from galga_sklearn._models.linear.fantasy import FantasyTable, Probes
 from galga_sklearn._sampling import audit
-from galga_sklearn._strategies.guided.draft import Draft, Probes
 
 from .simulators import MARGIN, Counted, drive, sampler_of, spectrum, true_error, wave
 
@@ -186,12 +186,14 @@ def test_once_the_function_is_known_one_round_plans_nearly_the_whole_table():
     assert true_error(sampler, bowl) < MARGIN
 
 
-def test_an_edited_draft_equals_a_fresh_one(rng):
+def test_an_edited_fantasy_table_equals_a_fresh_one(rng):
     X, points = rng.random((40, 3)), rng.random((500, 3))
     y = (X**2).sum(axis=1, keepdims=True)
     probes = Probes(points, np.zeros((500, 1)), np.ones((500, 1)), np.zeros(500))
-    draft = Draft(X[:30], y[:30], np.eye(3), probes)
+    fantasy = FantasyTable(X[:30], y[:30], np.eye(3), probes)
     for x, value in zip(X[30:], y[30:], strict=True):
-        draft.remove(0)
-        draft.insert(x, value)
-    np.testing.assert_allclose(draft.misfit, Draft(X[10:], y[10:], np.eye(3), probes).misfit)
+        fantasy.remove(0)
+        fantasy.insert(x, value)
+    np.testing.assert_allclose(
+        fantasy.misfit, FantasyTable(X[10:], y[10:], np.eye(3), probes).misfit
+    )

@@ -1,27 +1,52 @@
+"""The direction of imports."""
+
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import galga_sklearn
 
+ROOT = Path(galga_sklearn.__file__).parent
 LAYERS = [
-    {"__init__", "__main__", "_cli", "plot", "_plot_data", "_selection", "gest"},
+    {"__init__", "__main__", "_cli", "plot", "_selection", "gest"},
     {"_sampling"},
-    {"_runs", "_export"},
-    {"_strategies", "_csv"},
-    {"_regressors", "_smooth", "_domain", "_tolerance"},
+    {"_export", "_draft"},
+    {"_runs", "_csv"},
+    {"_strategies"},
+    {"_models"},
+    {"_regressors", "_smooth", "_domain", "_outputs"},
     {"_geometry"},
-    {"_exceptions", "_labels", "_optional", "_types"},
+    {"_exceptions", "_labels", "_optional", "_signals", "_state", "_types"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
 
-def test_imports_never_point_up():
-    root = Path(galga_sklearn.__file__).parent
-    edges = set()
-    for path in root.rglob("*.py"):
-        parts = path.relative_to(root).with_suffix("").parts
+def imports():
+    """(importer, imported) within the package, each as the parts of its name."""
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                edges.add((parts[0], (node.module or node.names[0].name).split(".")[0]))
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = parts[: len(parts) - node.level]
+                for name in [node.module] if node.module else [n.name for n in node.names]:
+                    is_public = not base and name in galga_sklearn.__all__
+                    yield parts, ("__init__",) if is_public else (*base, *name.split("."))
+
+
+def test_imports_never_point_up_or_go_round():
+    edges = {(source[0], target[0]) for source, target in imports()}
     assert ("_sampling", "_strategies") in edges
     assert [edge for edge in edges if DEPTH[edge[1]] < DEPTH[edge[0]]] == []
+    graph = TopologicalSorter()
+    for source, target in imports():
+        graph.add(source, target)
+    graph.prepare()  # which raises on a cycle
+
+
+def test_the_command_line_and_the_plots_use_the_public_interface():
+    utilities = {"_csv", "_draft", "_optional", "_signals", "_types"}
+    for source, target in imports():
+        if source[0] in ("_cli", "plot"):
+            assert target[0] in {"__init__", "_cli", "plot", *utilities}, (source, target)
+    for path in [ROOT / "plot.py", *ROOT.glob("_cli/*.py")]:
+        assert "sampler._" not in path.read_text(encoding="utf-8")

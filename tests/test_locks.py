@@ -110,7 +110,12 @@ def test_a_signal_ends_the_wait(path, sampler, other, holder, name, impatient, m
         assert signal.getsignal(number) == default
     finally:
         signal.signal(number, original)
-    assert sampler.y_.tolist() == [1, 2]
+    (rescue,) = path.parent.glob("run.rescue-*.db")
+    assert sampler.y_.tolist() == GALGASampler.load(rescue).y_.tolist() == [1, 2]
+    other.rollback()
+    sampler.tell([[0.9]], [3])
+    assert GALGASampler.load(path).y_.tolist() == [1, 2, 3]
+    assert not rescue.exists()
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])

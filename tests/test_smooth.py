@@ -40,7 +40,7 @@ def test_gp_equals_scikit_learn_with_a_vague_mean(rng, name, peer):
     assert_allclose(ours.predict(queries), mean, atol=3e-3)
     solution = Solution(Kernel(name, np.full(2, 5.0), np.zeros(2)), X, y[:, None])
     assert_allclose(solution.covariance(queries), covariance, atol=1e-4)
-    assert_allclose(solution.spread(queries) ** 2, covariance.diagonal(), atol=1e-4)
+    assert_allclose(solution.std(queries) ** 2, covariance.diagonal(), atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", [GPRegressor, RBFRegressor])

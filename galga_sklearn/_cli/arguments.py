@@ -1,6 +1,7 @@
 """A command with `{name}` placeholders, and the words that it becomes for a point."""
 
 import re
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -17,7 +18,7 @@ _LIKENESS = 0.8  # difflib's ratio for one slip in a name of five letters
 class Command:
     """Without any placeholder, the values follow the last word in the order of `names`."""
 
-    def __init__(self, words: list[str], names: list[str]) -> None:
+    def __init__(self, words: list[str], names: list[str], pinned: Sequence[str]) -> None:
         used = {text for word in words for text in _BRACES.findall(word)}
         unused = [name for name in names if name not in used]
         self.words, self.names, self.in_order = words, names, unused == list(names)
@@ -28,7 +29,7 @@ class Command:
                         f"The command has {match[0]}, but the inputs are {names}. If the braces "
                         "are a script's own, put a space inside them or the script in a file."
                     )
-        if unused and not self.in_order:
+        if (unused := [name for name in unused if name not in pinned]) and not self.in_order:
             raise ValueError(
                 f"The command has no placeholder for {unused}. Give one for every input, or for "
                 "none to have the values passed in order."

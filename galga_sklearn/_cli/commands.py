@@ -1,31 +1,26 @@
 """The subcommands that need the sampler. Each may return an exit code."""
 
-import math
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from .. import GALGASampler
 from .. import plot as plots
 from .._csv.sheet import write_sheet
-from .._export.draft import draft_of
-from .._export.files import column_names
-from .._export.netcdf import write_netcdf
+from .._draft import draft_of
 from .._optional import require
-from .._sampling.sampler import GALGASampler
 from .config import check_names, read_settings
 from .external import Program
-from .main import say
-from .results import open_sheet, read_queries, read_results
-
-NOT_CONVERGED, NOTHING_TO_ASK = 3, 4
+from .messages import NOT_CONVERGED, NOTHING_TO_ASK, say
+from .results import open_sheet, read_queries, tell_sheet
 
 
-def _load(arguments: Namespace, **params: Any) -> GALGASampler:
-    return GALGASampler.load(arguments.file, checkpoint=arguments.file, **params)
+def _load(arguments: Namespace, **params: object) -> GALGASampler:
+    return GALGASampler.load(arguments.file, None, checkpoint=arguments.file, **params)
 
 
 def init(arguments: Namespace) -> None:
@@ -37,12 +32,9 @@ def init(arguments: Namespace) -> None:
         stored = GALGASampler.load(arguments.file, checkpoint=None).get_params(deep=False)
         settings = stored | settings
     sampler = GALGASampler(**settings | {"checkpoint": arguments.file})
-    session = sampler._current()
-    check_names(session.ledger.domain.names, outputs)
-    if not session.ledger.progress["round"]:
-        session.campaign.planner(None)()  # refuses a first design that cannot be run
-    session.name_outputs(outputs)
-    session.note_stop(session.campaign.stop_reason())
+    sampler.ask(0)
+    check_names(sampler.domain_.names, outputs)
+    sampler.set_params(output_names=outputs).save(arguments.file)
     say(f"{'updated' if exists else 'created'} {arguments.file}")
 
 
@@ -59,34 +51,31 @@ def ask(arguments: Namespace) -> int:
         return NOTHING_TO_ASK
     else:
         points = sampler.ask(arguments.n)
-    write_sheet(sys.stdout, sampler._current().ledger.domain.names, points)
+    write_sheet(sys.stdout, sampler.domain_.names, points)
     return 0
 
 
 def tell(arguments: Namespace) -> None:
     sampler = _load(arguments)
-    session = sampler._current()
-    ledger, before = session.ledger, sampler.n_evals_
-    X, y, names = read_results(open_sheet(arguments.csv, ledger.domain), ledger)
-    sampler.tell(X, y)
-    if "output_names" not in ledger.progress and ledger.output_shape is not None:
-        session.name_outputs(names)
+    before, had_names = sampler.n_evals_, sampler.output_names_
+    with open_sheet(arguments.csv, sampler.domain_.names) as sheet:
+        y = tell_sheet(sheet, sampler)
+    if not had_names and (names := sampler.output_names_):
         say(f"the outputs are {', '.join(names[:10])}{', ...' * (len(names) > 10)}")
     n_failed = np.sum(~np.isfinite(y).all(axis=1))
-    say(f"read {len(X)} rows ({n_failed} failed), of which {sampler.n_evals_ - before} are new")
-    if session.campaign.outage():  # which is left for `ask` to report, so that a loop ends
-        session.store_status(sampler.stop_reason_)
-        say(f"warning: {sampler.stop_message_}")
-    elif sampler.should_stop():
-        say(f"the run has stopped: {sampler.stop_reason_}")
+    say(f"read {len(y)} rows ({n_failed} failed), of which {sampler.n_evals_ - before} are new")
+    sampler.save(arguments.file)  # with the verdict, which is left for `ask` to act on
+    if sampler.stop_reason_:
+        say(f"the run has stopped: {sampler.stop_reason_}. {sampler.stop_message_}")
 
 
 def predict(arguments: Namespace) -> None:
     sampler = _load(arguments)
-    table = sampler._fitted_table()
-    X = read_queries(open_sheet(arguments.csv, table.domain), table.domain)
-    names = table.domain.names + column_names(table.output_axes(None))
-    write_sheet(sys.stdout, names, np.column_stack([X, sampler.predict(X)]))
+    names = sampler.domain_.names
+    with open_sheet(arguments.csv, names) as sheet:
+        y = sampler.predict(X := read_queries(sheet, names))
+    unnamed = [f"y{column}" for column in range(y.shape[1])] if y.ndim > 1 else ["y"]
+    write_sheet(sys.stdout, names + (sampler.output_names_ or unnamed), np.column_stack([X, y]))
 
 
 def export(arguments: Namespace) -> None:
@@ -96,10 +85,11 @@ def export(arguments: Namespace) -> None:
             f"The target must end in .nc{'' if arguments.grid else ' or .csv'}; got {target!r}."
         )
     sampler = _load(arguments)
-    _check_target(arguments)
     if arguments.grid:
         grid = sampler.to_grid()
-        write_netcdf(grid, target)
+        require("h5netcdf", "netcdf")
+        with draft_of(target) as draft:
+            grid.to_netcdf(draft, engine="h5netcdf")
         say(f"a grid of {dict(grid.sizes)} adds {grid.added_error:.2g} x tolerance to the error")
     elif suffix == ".nc":
         sampler.to_netcdf(target)
@@ -113,14 +103,13 @@ def plot(arguments: Namespace) -> None:
     if not kind and not arguments.target.startswith("/dev/"):
         arguments.target += ".png"
     sampler = _load(arguments)
-    _check_target(arguments)
-    draw: dict[str, Any] = {
+    draw: dict[str, Callable[[GALGASampler], object]] = {
         "history": plots.plot_history,
         "map": plots.plot_error_map,
         "pairs": plots.plot_pairs,
         "outputs": plots.plot_output_errors,
     }
-    figure = np.ravel(draw[arguments.kind](sampler))[0].figure
+    figure = np.ravel(np.array(draw[arguments.kind](sampler)))[0].figure
     with draft_of(arguments.target) as draft:
         figure.savefig(draft, format=kind or "png", dpi=120)
 
@@ -129,11 +118,10 @@ def run(arguments: Namespace) -> int:
     if arguments.jobs < 1:
         raise ValueError(f"--jobs must be at least 1; got {arguments.jobs}.")
     sampler = _load(arguments, vectorized=False, n_jobs=None, verbose=int(not arguments.quiet))
-    ledger = sampler._current().ledger
-    n_outputs = len(ledger.progress.get("output_names", ())) or None
-    if ledger.output_shape is not None:
-        n_outputs = math.prod(ledger.output_shape)
-    program = Program(arguments.program, ledger.domain.names, arguments.timeout, n_outputs)
+    domain, y = sampler.domain_, sampler.y_
+    n_outputs = y[0].size if len(y) else len(sampler.output_names_ or ()) or None
+    pinned = [name for name, is_free in zip(domain.names, domain.free, strict=True) if not is_free]
+    program = Program(arguments.program, domain.names, arguments.timeout, n_outputs, pinned)
     if arguments.retry:
         sampler.retry()
     with ThreadPoolExecutor(arguments.jobs) as threads:
@@ -143,8 +131,3 @@ def run(arguments: Namespace) -> int:
         finally:
             program.stop()
     return 0 if sampler.stop_reason_ == "converged" else NOT_CONVERGED
-
-
-def _check_target(arguments: Namespace) -> None:
-    if Path(arguments.target).exists() and Path(arguments.target).samefile(arguments.file):
-        raise ValueError("The target is the run file itself.")

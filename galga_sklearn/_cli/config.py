@@ -41,7 +41,7 @@ def _input_meant(axis: object, names: list[str]) -> object:
     return alike[0] if len(alike) == 1 else axis
 
 
-def check_names(inputs: list[str], outputs: Any) -> None:
+def check_names(inputs: list[str], outputs: object) -> None:
     """Every name has to survive a trip through a CSV header."""
     if not isinstance(outputs, list) or not all(isinstance(name, str) for name in outputs):
         raise ValueError(f"outputs must be a list of names; got {outputs!r}.")

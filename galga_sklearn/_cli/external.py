@@ -6,11 +6,12 @@ import shutil
 import subprocess
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
-from .._runs.signals import STOP_SIGNALS
+from .._signals import STOP_SIGNALS
 from .._types import Array
 from .arguments import Command
 from .printout import read_printout
@@ -24,15 +25,17 @@ class Program:
     """Runs `words` for a point, each `{name}` replaced by a value, and reads what it prints."""
 
     def __init__(
-        self, words: list[str], names: list[str], timeout: float | None, n_outputs: int | None
-    ) -> None:
+        self, words: list[str], names: list[str], timeout: float | None, n_outputs: int | None,
+        pinned: Sequence[str] = (),
+    ) -> None:  # fmt: skip
         if not words:
             raise ValueError("Give the simulator's command after --, as in: -- ./simulate {x}")
         if shutil.which(words[0]) is None:
             raise ValueError(f"The command {words[0]!r} was not found, or is not executable.")
         if timeout is not None and not 0 < timeout < 1e9:
             raise ValueError(f"--timeout must be a positive number of seconds; got {timeout}.")
-        self.command, self.timeout, self.n_outputs = Command(words, names), timeout, n_outputs
+        self.command = Command(words, names, pinned)
+        self.timeout, self.n_outputs = timeout, n_outputs
         self._running: set[subprocess.Popen[bytes]] = set()
         self._stopped = threading.Event()
 

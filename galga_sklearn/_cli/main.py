@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .messages import BROKEN_PIPE, FAILING, INTERRUPTED, MISTAKE, say
 from .parser import build_parser
 
 
@@ -28,14 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             return command(arguments) or 0
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return BROKEN_PIPE
     except (ValueError, OSError, ImportError, RuntimeError) as error:
         say(f"error: {error}")
-        return 1 if isinstance(error, RuntimeError) else 2
+        return FAILING if isinstance(error, RuntimeError) else MISTAKE
     except KeyboardInterrupt:
         say("interrupted; finished runs are kept")
-        return 130
-
-
-def say(message: str) -> None:
-    print(f"galga: {message}", file=sys.stderr)
+        return INTERRUPTED

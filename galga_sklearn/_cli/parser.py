@@ -1,7 +1,7 @@
 """The command's arguments and help."""
 
 import argparse
-from typing import Any
+from collections.abc import Callable
 
 from .config import keyword
 
@@ -18,11 +18,11 @@ examples:
 
 exit codes:
   0  done
-  1  every simulation failed
+  1  run: the simulator fails everywhere
   2  a mistake in the arguments or a file; nothing was changed
   3  run: ended without converging
   4  ask: the run has stopped, so there is nothing to ask
-  130, 143  interrupted; finished runs are kept
+  129, 130, 143  interrupted; finished runs are kept
 """
 
 INIT_EXAMPLE = """\
@@ -44,7 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("galga", description=OVERVIEW, formatter_class=raw)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, example: str) -> Any:
+    def command(name: str, summary: str, example: str) -> Callable[..., object]:
         sub = commands.add_parser(
             name,
             help=summary,
@@ -63,12 +63,9 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--strategy",
         type=keyword,
-        choices=["guided", "paper", "sobol", "lhs"],
-        help="default: guided",
+        help="guided (the default), paper, sobol or lhs",
     )
-    add(
-        "--estimator", type=keyword, choices=["linear", "gp", "rbf", "auto"], help="default: linear"
-    )
+    add("--estimator", type=keyword, help="linear (the default), gp, rbf or auto")
     add("--rtol", type=float, help="relative tolerance; default: 0.01")
     add("--atol", type=float, nargs="+", help="absolute tolerance, one or one per output")
     add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")

@@ -1,8 +1,7 @@
 """The table as CSV and NetCDF. The layouts are described in docs/export.md."""
 
-import itertools
-import os
-from typing import IO, Any
+from collections.abc import Mapping
+from typing import IO, TYPE_CHECKING
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -10,33 +9,32 @@ import numpy as np
 from .._csv.sheet import read_sheet, write_sheet
 from .._csv.text import label
 from .._optional import require
-from .._types import Array
-from .netcdf import legal_names
+from .._runs.file import refuse_run_file
+from .._types import Array, FilePath, Regressor
+from .netcdf import legal_names, write_netcdf
 from .table import FittedTable, rebuild
 
-Contents = tuple[dict[str, Any], list[str], Array, Array]  # the model, the inputs' names, X and y
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+__all__ = ["read_table", "to_dataset", "write_csv", "write_netcdf"]
+
+Contents = tuple[Mapping[str, object], list[str], Array, Array]  # a description, names, X and y
 
 
-def column_names(axes: dict[str, Array]) -> list[str]:
-    if list(axes) == ["output"]:
-        return [
-            f"y{name}" if axes["output"].dtype.kind in "iu" else str(name)
-            for name in axes["output"]
-        ]
-    labels = [[f"{axis}={value}" for value in values] for axis, values in axes.items()]
-    return [" ".join(parts) or "y" for parts in itertools.product(*labels)]
-
-
-def write_csv(table: FittedTable, stream: IO[str], outputs: Any) -> None:
-    names = table.domain.names + column_names(table.output_axes(outputs))
-    preamble = [[f"# {key}", *np.ravel(value).tolist()] for key, value in table.model().items()]
+def write_csv(table: FittedTable, stream: IO[str], outputs: object) -> None:
+    names = table.names + table.outputs.columns(outputs)
+    preamble = [
+        [f"# {key}", *np.array(value).ravel().tolist()]
+        for key, value in table.description().items()
+    ]
     # A header loses padding and line ends, and a spreadsheet may move its columns.
-    preamble.append(["# inputs", *("'" + quote(name) for name in table.domain.names)])
+    preamble.append(["# inputs", *("'" + quote(name) for name in table.names)])
     write_sheet(stream, names, np.column_stack([table.X, table.y]), preamble)
 
 
-def to_dataset(table: FittedTable, outputs: Any) -> Any:
-    xarray, axes = require("xarray", "netcdf"), table.output_axes(outputs)
+def to_dataset(table: FittedTable, outputs: object) -> "Dataset":
+    xarray, axes = require("xarray", "netcdf"), table.outputs.axes(outputs)
     y = table.y.reshape(len(table.y), *map(len, axes.values()))
     stored = legal_names(axes, taken=["X", "y", "node", "input"])
     coords = {
@@ -45,12 +43,12 @@ def to_dataset(table: FittedTable, outputs: Any) -> Any:
     }
     return xarray.Dataset(
         {"X": (("node", "input"), table.X), "y": (("node", *coords), y)},
-        coords={"input": table.domain.names, **coords},
-        attrs=table.model(),
+        coords={"input": table.names, **coords},
+        attrs=table.description(),
     )
 
 
-def read_table(path: str | os.PathLike[str], *, estimator: Any = None) -> Any:
+def read_table(path: FilePath, *, estimator: Regressor | None = None) -> Regressor:
     """The fitted regressor of a table that `GALGASampler.to_csv` or `to_netcdf` wrote.
 
     Parameters
@@ -60,6 +58,7 @@ def read_table(path: str | os.PathLike[str], *, estimator: Any = None) -> Any:
     estimator : regressor, optional
         Fitted to the table in place of the stored model. Needed if that was the user's own.
     """
+    refuse_run_file(path)
     with open(path, "rb") as stream:
         is_netcdf = stream.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02")
         stream.seek(0)
@@ -69,7 +68,7 @@ def read_table(path: str | os.PathLike[str], *, estimator: Any = None) -> Any:
             raise ValueError(f"{path} is not an exported table: it lacks {missing}.") from None
 
 
-def _read_netcdf(path: str | os.PathLike[str]) -> Contents:
+def _read_netcdf(path: FilePath) -> Contents:
     data = require("xarray", "netcdf").load_dataset(path)
     return data.attrs, data["input"].values.tolist(), data["X"].values, data["y"].values
 

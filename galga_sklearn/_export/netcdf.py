@@ -7,8 +7,8 @@ from collections.abc import Collection, Container, Iterable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
+from .._draft import draft_of
 from .._optional import require
-from .draft import draft_of
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset

@@ -120,6 +120,16 @@ def project(points: Array, face: Face, size: int, query: Array) -> float:
 
 
 @step
+def least_weight(face: Face, size: int) -> float:
+    """The least of the weights that `project` found. It is negative outside the face."""
+    keep_loops_plain()
+    least = face.trial[0]
+    for i in range(1, size):
+        least = min(least, face.trial[i])
+    return least
+
+
+@step
 def refactor(points: Array, face: Face, size: int) -> None:
     """Sort the vertices and factor afresh, so that weights do not depend on the path taken."""
     keep_loops_plain()

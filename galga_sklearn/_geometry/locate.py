@@ -13,7 +13,7 @@ cannot cycle. It ends at zero or, when no node lies ahead, at the nearest point 
 import numpy as np
 
 from .._types import Array
-from .face import Face, add_vertex, drop_vertex, new_face, project, refactor
+from .face import Face, add_vertex, drop_vertex, least_weight, new_face, project, refactor
 from .jit import keep_loops_plain, kernel, routine, step
 from .share import Waiting, new_waiting, record, share_face, take_turn
 from .tree import Ball, Tree, clearance, first_contact, nearby_node, new_ball, rebase
@@ -117,16 +117,6 @@ def recentre(tree: Tree, face: Face, ball: Ball, size: int) -> bool:
 
 
 @step
-def _least_weight(tree: Tree, face: Face, size: int, query: Array) -> float:
-    keep_loops_plain()
-    project(tree.points, face, size, query)
-    least = face.trial[0]
-    for i in range(1, size):
-        least = min(least, face.trial[i])
-    return least
-
-
-@step
 def _beyond_planes(planes: Array, query: Array, margin: float) -> float:
     """How far the query is beyond one of the hull's known planes, if that exceeds `margin`."""
     keep_loops_plain()
@@ -159,7 +149,10 @@ def _locate_all(
             continue
 
         # Queries come in spatial order, so the last simplex is often the answer or next to it.
-        least = _least_weight(tree, face, size, query) if size and skip < 0 else -np.inf
+        least = -np.inf
+        if size and skip < 0:
+            project(tree.points, face, size, query)
+            least = least_weight(face, size)
         walks = least < 0 or size <= n_dims
         if walks:
             if least < -_WARM_REACH or not recentre(tree, face, ball, size):
@@ -185,7 +178,8 @@ def _locate_all(
             base = face.vertices[0]
             refactor(tree.points, face, size)
             rebase(tree, ball, base, face.vertices[0])
-            least = _least_weight(tree, face, size, query)
+            project(tree.points, face, size, query)
+            least = least_weight(face, size)
 
         # In a sliver, fresh weights can be far from convex. The walk's own are then the safe ones.
         record(face, size, face.trial if least >= 0 else face.weights, vertices[row], weights[row])

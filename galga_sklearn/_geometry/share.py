@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .face import Face, project
+from .face import Face, least_weight, project
 from .jit import keep_loops_plain, kernel, routine, step
 from .screen import BLOCK, lowest_bit, screen_block
 
@@ -153,9 +153,7 @@ def share_face(
                     row = block * BLOCK + lowest_bit(members)
                     members &= members - 1
                     gap = project(nodes, face, size, queries[row])
-                    least, side = face.trial[0], 0.0
-                    for i in range(1, size):
-                        least = min(least, face.trial[i])
+                    least, side = least_weight(face, size), 0.0
                     for k in range(n_dims):
                         side -= face.residual[k] * waiting.normals[n_dims, k]
                     if least >= 0 and (size > n_dims or side > 0):

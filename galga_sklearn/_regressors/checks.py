@@ -1,9 +1,8 @@
 """Input checks that the regressors share."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from .._labels import check_same_rows, column_names, in_order, unmasked
@@ -23,7 +22,7 @@ def check_finite(values: Array, name: str) -> None:
             )
 
 
-def check_table(regressor: Any, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+def check_table(regressor: BaseEstimator, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
     """Return copies of a table as arrays, and record its columns on `regressor`.
 
     Call it on a clone first: a refused table then leaves the regressor as it was.
@@ -49,7 +48,7 @@ def check_table(regressor: Any, X: ArrayLike, y: ArrayLike) -> tuple[Array, Arra
     return inputs, outputs
 
 
-def check_queries(regressor: Any, X: ArrayLike) -> Array:
+def check_queries(regressor: BaseEstimator, X: ArrayLike) -> Array:
     """Return the queries as a numeric array, without copying one."""
     # scikit-learn's checks cost more than a query, so a plain array goes round them.
     if not (
@@ -61,7 +60,7 @@ def check_queries(regressor: Any, X: ArrayLike) -> Array:
         check_is_fitted(regressor)
         if isinstance(X, list | tuple) and not X:
             return np.empty((0, regressor.n_features_in_))
-        if names := getattr(regressor, "_input_names", None):
+        if names := regressor._input_names:
             X = in_order(X, names)
         elif hasattr(regressor, "feature_names_in_") and not hasattr(X, "columns"):
             X = in_order(X, regressor.feature_names_in_.tolist())

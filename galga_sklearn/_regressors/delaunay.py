@@ -57,8 +57,14 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     array([3.5])
     """
 
+    _input_names: list[str] | None = None  # set by the sampler
+
     def __init__(
-        self, *, metric: Any = "range", extrapolation: str = "project", n_jobs: int | None = None
+        self,
+        *,
+        metric: str | ArrayLike = "range",
+        extrapolation: str = "project",
+        n_jobs: int | None = None,
     ) -> None:
         self.metric = metric
         self.extrapolation = extrapolation

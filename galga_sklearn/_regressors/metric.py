@@ -1,7 +1,5 @@
 """The metric in which a table is triangulated."""
 
-from typing import Any
-
 import numpy as np
 
 from .._geometry.mesh import extent
@@ -15,7 +13,7 @@ from .repeats import Nodes
 from .smooth import natural_units
 
 
-def resolve_metric(metric: Any, X: Array, y: Array) -> Array:
+def resolve_metric(metric: object, X: Array, y: Array) -> Array:
     """The matrix M, in the units of `X`, for which a step d has squared length ``d @ M @ d``."""
     n_dims = X.shape[1]
     low, span, _ = extent(X)
@@ -45,10 +43,10 @@ def _learn(unit: Array, y: Array) -> Array:
     unit, y = unit[chosen], y[chosen]
     units = natural_units(y)
     surface = Surface(tune(GP_KERNELS + RBF_KERNELS, (False,), unit, y, units)[0], unit, y)
-    return curvature_metric(surface.predict, unit[:300], units[:300])
+    return curvature_metric(surface.predict, unit, units)
 
 
-def _is_positive_definite(metric: Any, n_dims: int) -> bool:
+def _is_positive_definite(metric: object, n_dims: int) -> bool:
     try:
         matrix = np.asarray(metric, dtype=float)
         np.linalg.cholesky(matrix)

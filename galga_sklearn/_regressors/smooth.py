@@ -9,23 +9,26 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._geometry.mesh import extent
 from .._smooth.kernels import GP_KERNELS, RBF_KERNELS, Kernel
-from .._smooth.surface import Recipe, Surface, binary_scale
+from .._smooth.surface import Hyperparameters, Surface, binary_scale
 from .._smooth.tuning import loo_score, rows_apart, tune
 from .._types import Array
 from .checks import check_queries, check_table
 from .repeats import Nodes
+
+_LEAST_UNIT = 0.01  # of an output's spread, so that values near zero do not rule the fit
 
 
 def natural_units(y: Array) -> Array:
     """A size for each value's error when no tolerance is known: relative, where it can be."""
     scale = binary_scale(y)
     spread = scale * np.where(np.ptp(y, axis=0) > 0, (y / scale).std(axis=0), 1.0)
-    return np.where(np.all(y > 0, axis=0), np.minimum(y + 0.01 * spread, spread), spread)
+    return np.where(np.all(y > 0, axis=0), np.minimum(y + _LEAST_UNIT * spread, spread), spread)
 
 
 class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
-    length_scale: Any
-    log_outputs: Any
+    length_scale: ArrayLike | None
+    log_outputs: bool | str
+    _input_names: list[str] | None = None  # set by the sampler
 
     def _kernel_names(self) -> tuple[str, ...]:
         raise NotImplementedError
@@ -44,19 +47,19 @@ class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         unit, values = (inputs[nodes.first_rows] - low) / span, nodes.values
 
         if self.length_scale is None:
-            recipe = tune(names, logs, unit, values, natural_units(values))[0]
+            hyperparameters = tune(names, logs, unit, values, natural_units(values))[0]
         else:
             length_scale = _per_input("length_scale", self.length_scale, len(span), above=0)
             warps = _per_input("warp", getattr(self, "warp", 0.0), len(span), above=-np.inf) * span
             kernels = [Kernel(name, span / length_scale, warps) for name in names]
-            recipes = [Recipe(kernel, log) for kernel in kernels for log in logs]
-            recipe = recipes[0] if len(recipes) == 1 else _best_of(recipes, unit, values)
+            tuned = [Hyperparameters(kernel, log) for kernel in kernels for log in logs]
+            hyperparameters = tuned[0] if len(tuned) == 1 else _best_of(tuned, unit, values)
 
         self.X_, self.y_ = check_table(self, X, y)
-        self.kernel_, self.log_outputs_ = recipe.kernel.name, recipe.log
+        self.kernel_, self.log_outputs_ = hyperparameters.kernel.name, hyperparameters.log
         self.length_scale_, self.warp_ = (
-            span / np.maximum(recipe.kernel.rates, 1e-150),
-            recipe.kernel.warps / span,
+            span / np.maximum(hyperparameters.kernel.rates, 1e-150),
+            hyperparameters.kernel.warps / span,
         )
         self._solve()
         nodes.warn_of_conflicts()
@@ -90,7 +93,9 @@ class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         kernel = Kernel(self.kernel_, self._span / self.length_scale_, self.warp_ * self._span)
         self._nodes = Nodes.of_table(self.X_, self.y_)
         unit = (self.X_[self._nodes.first_rows] - self._low) / self._span
-        self._surface = Surface(Recipe(kernel, self.log_outputs_), unit, self._nodes.values)
+        self._surface = Surface(
+            Hyperparameters(kernel, self.log_outputs_), unit, self._nodes.values
+        )
 
 
 class GPRegressor(_KernelRegressor):
@@ -173,7 +178,7 @@ class RBFRegressor(_KernelRegressor):
         return RBF_KERNELS
 
 
-def _per_input(name: str, value: Any, n_inputs: int, above: float) -> Array:
+def _per_input(name: str, value: object, n_inputs: int, above: float) -> Array:
     try:
         values = np.broadcast_to(np.asarray(value, dtype=float), n_inputs)
     except (TypeError, ValueError):
@@ -183,7 +188,9 @@ def _per_input(name: str, value: Any, n_inputs: int, above: float) -> Array:
     return values
 
 
-def _best_of(recipes: list[Recipe], X: Array, y: Array) -> Recipe:
+def _best_of(tuned: list[Hyperparameters], X: Array, y: Array) -> Hyperparameters:
     rows = rows_apart(X)
     units = natural_units(y)[rows]
-    return min(recipes, key=lambda recipe: loo_score(recipe, X[rows], y[rows], units))
+    return min(
+        tuned, key=lambda hyperparameters: loo_score(hyperparameters, X[rows], y[rows], units)
+    )

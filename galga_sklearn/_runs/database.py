@@ -18,7 +18,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from .._exceptions import RunFileError
-from .signals import is_stopping
+from .._signals import is_stopping
 
 _BRIEF_WAIT = 1.0  # seconds, in which another process ends any ordinary transaction
 _LONGEST_WAIT = 600.0  # seconds; a long run should outlast someone's look at its file

@@ -1,7 +1,6 @@
 """The run file: a ledger in one SQLite database. The format is described in docs/run-file.md."""
 
 import json
-import os
 import sqlite3
 import uuid
 from collections.abc import Iterable, Iterator
@@ -12,8 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .._domain import Domain
+from .._domain.domain import Domain
 from .._exceptions import MissingRunFileError, RunFileError
+from .._outputs.outputs import Outputs
+from .._state import Round, RunState, Verdict, restore
+from .._types import FilePath
 from .database import commit, connect, explained, foreign, log, put_in_place, transaction
 from .ledger import Ledger, Result
 
@@ -41,21 +43,38 @@ CREATE TABLE history (id INTEGER PRIMARY KEY, record TEXT NOT NULL);
 class RunFile:
     """Keeps one ledger and one file in step. No connection outlives a call."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: FilePath) -> None:
         self.path = Path(path).absolute()
-        self.meta: dict[str, Any] = {}  # as last read or written
+        # As last read or written: the sampler's parameters, and whether this is its checkpoint.
+        self.settings: dict[str, Any] = {}
+        self.is_live, self._run = True, ""
+        self.verdict: Verdict | None = None
         self._revision = self._n_results = self._n_history = 0
         self._rescue: Path | None = None
 
-    def read(self) -> Ledger:
-        """Check the file, and return its ledger."""
+    def read(self, like: Ledger | None = None) -> Ledger:
+        """Check the file, and return its ledger, which must be of the same problem as `like`."""
         self.check()
         with transaction(self.path) as database, explained(self.path):
             meta = _read_meta(database)
             settings = meta["settings"]
             ledger = Ledger(Domain(settings["bounds"], settings["log_scale"]), seed=0)
             self._pull(database, ledger)
+        ours, theirs = (
+            {"input names": each.domain.names, **each.domain.settings()}
+            for each in (like or ledger, ledger)
+        )
+        for what in (what for what in ours if ours[what] != theirs[what]):
+            raise RunFileError(
+                f"The run file {self.path} was made with other {what}: it has {theirs[what]}, and "
+                f"the sampler has {ours[what]}. Use another path for another problem."
+            )
         return ledger
+
+    def verdict_on(self, ledger: Ledger) -> Verdict | None:
+        """The stored verdict, unless runs have come in since."""
+        is_current = self.verdict is not None and self.verdict.n_evals == len(ledger.results)
+        return self.verdict if is_current else None
 
     def check(self) -> None:
         """Say what is wrong with the file, if anything, without changing it."""
@@ -80,27 +99,29 @@ class RunFile:
             if found := database.execute(query).fetchone():
                 raise RunFileError(f"{self.path} holds the foreign view or trigger {found[0]!r}.")
 
-    def write_whole(self, ledger: Ledger, meta: dict[str, Any], *, replace: bool) -> bool:
-        """Make the file in one step. Return False if it exists and may not be replaced."""
+    def write_whole(self, ledger: Ledger, settings: dict[str, object], *, is_live: bool) -> bool:
+        """Make the file in one step. Return False if it exists, and is to be a checkpoint."""
         draft = RunFile(self.path.with_name(f".{self.path.name}.{uuid.uuid4().hex}"))
+        draft.is_live, draft.verdict, draft._run = is_live, self.verdict, uuid.uuid4().hex
         try:
             with explained(self.path), connect(draft.path, "nolock=1") as database:
                 database.executescript(f"BEGIN; {_SCHEMA}")
-                draft._push(database, ledger, meta, range(len(ledger.points)))
-            if not put_in_place(draft.path, self.path, replace=replace):
+                draft._push(database, ledger, settings, range(len(ledger.points)))
+            if not put_in_place(draft.path, self.path, replace=not is_live):
                 return False
         finally:
             draft.path.unlink(missing_ok=True)
-        self._mark(ledger, draft.meta)
+        self._run = draft._run
+        self._mark(ledger, draft._revision)
         return True
 
-    def rescue(self, ledger: Ledger, meta: dict[str, Any]) -> None:
+    def rescue(self, ledger: Ledger, settings: dict[str, object]) -> None:
         """Keep results that the file could not take in a snapshot beside it, until it can."""
         if len(ledger.results) > self._n_results:
             name = f"{self.path.stem}.rescue-{uuid.uuid4().hex[:8]}{self.path.suffix}"
             path = self._rescue or self.path.with_name(name)
             with suppress(OSError):  # what stopped the first write may stop this one
-                RunFile(path).write_whole(ledger, {**meta, "live": False}, replace=True)
+                RunFile(path).write_whole(ledger, settings, is_live=False)
                 self._rescue = path
                 log.warning("Results that %s could not take are kept in %s.", self.path, path)
 
@@ -115,14 +136,20 @@ class RunFile:
         return bool(ledger.changed) or len(ledger.results) > self._n_results
 
     @contextmanager
-    def editing(self, ledger: Ledger, meta: dict[str, Any]) -> Iterator[None]:
+    def editing(self, ledger: Ledger, settings: dict[str, object]) -> Iterator[None]:
         """Lock the file, bring the ledger up to date, and afterwards write what changed in it."""
+        if not self._run or not self.path.exists():
+            if self.write_whole(ledger, settings, is_live=True):
+                ledger.changed.clear()
+            elif RunFile(self.path).read(like=ledger) and ledger.points:
+                raise RunFileError(f"Another process has started its own run in {self.path}.")
         with transaction(self.path, write=True) as database:
             with explained(self.path):
                 self._pull(database, ledger)
             yield
             with explained(self.path):
-                self._push(database, ledger, meta, sorted(ledger.changed))
+                self.is_live = True
+                self._push(database, ledger, settings, sorted(ledger.changed))
             ledger.changed.clear()
 
     def _check_format(self, database: sqlite3.Connection) -> None:
@@ -138,7 +165,7 @@ class RunFile:
 
     def _pull(self, database: sqlite3.Connection, ledger: Ledger) -> None:
         meta = _read_meta(database)
-        if self.meta and meta["run"] != self.meta["run"]:
+        if self._run not in ("", meta["run"]):
             raise RunFileError(f"The run file {self.path} has been replaced by another.")
         if meta["revision"] == self._revision:
             return
@@ -156,31 +183,38 @@ class RunFile:
                 ledger.add_point(_vector(x, n_inputs), round, state)
             ledger.set_state(point, state)
         shape = meta["output_shape"]
-        ledger.output_shape = None if shape is None else tuple(shape)
         query = "SELECT point, x, y, message FROM results WHERE id >= ? ORDER BY id"
         for point, x, y, message in database.execute(query, [self._n_results]):
             outputs = None if y is None else np.frombuffer(y, "<f8").reshape(shape or 1)
             ledger.add_result(Result(point, _vector(x, n_inputs), outputs, message))
         query = "SELECT record FROM history WHERE id >= ? ORDER BY id"
-        ledger.history += [json.loads(row[0]) for row in database.execute(query, [self._n_history])]
-        ledger.progress = json.loads(json.dumps(meta["progress"]))
+        records = database.execute(query, [self._n_history])
+        ledger.history += [Round(**json.loads(record)) for (record,) in records]
+        names = meta["progress"].pop("output_names", None)
+        ledger.outputs = Outputs(None if shape is None else tuple(shape), names)
+        ledger.state = restore(RunState, meta["progress"])
+        ledger.label_inputs(ledger.state.input_labels)
         ledger.changed.clear()
-        self._mark(ledger, meta)
+        self.settings, self.is_live, self._run = meta["settings"], meta["live"], meta["run"]
+        self.verdict = restore(Verdict, meta["status"]) if meta.get("status") else None
+        self._mark(ledger, meta["revision"])
 
     def _push(
         self,
         database: sqlite3.Connection,
         ledger: Ledger,
-        meta: dict[str, Any],
+        settings: dict[str, object],
         points: Iterable[int],
     ) -> None:
         revision = self._revision + 1
         meta = {
-            "run": self.meta.get("run") or uuid.uuid4().hex,
+            "run": self._run,
             "revision": revision,
-            "output_shape": ledger.output_shape,
-            "progress": ledger.progress,
-            **meta,
+            "output_shape": ledger.outputs.shape,
+            "progress": vars(ledger.state) | {"output_names": ledger.outputs.names},
+            "settings": ledger.domain.settings() | settings,
+            "live": self.is_live,
+            "status": self.verdict,
         }
         texts = {key: json.dumps(value, default=_plain) for key, value in meta.items()}
         database.executemany("REPLACE INTO meta VALUES (?, ?)", texts.items())
@@ -196,19 +230,19 @@ class RunFile:
                 (index, run.point, json.dumps(run.x.tolist()), y, message),
             )
         for index, record in enumerate(ledger.history[self._n_history :], self._n_history):
-            database.execute("INSERT INTO history VALUES (?, ?)", (index, json.dumps(record)))
+            database.execute("INSERT INTO history VALUES (?, ?)", (index, json.dumps(vars(record))))
         commit(database, self.path)
-        self._mark(ledger, {**self.meta, **{key: json.loads(text) for key, text in texts.items()}})
+        self._mark(ledger, revision)
 
-    def _mark(self, ledger: Ledger, meta: dict[str, Any]) -> None:
-        self.meta, self._revision = meta, meta["revision"]
+    def _mark(self, ledger: Ledger, revision: int) -> None:
+        self._revision = revision
         self._n_results, self._n_history = len(ledger.results), len(ledger.history)
         if self._rescue is not None:  # the file has caught up with it
             self._rescue.unlink(missing_ok=True)
             self._rescue = None
 
 
-def refuse_run_file(path: str | os.PathLike[str]) -> None:
+def refuse_run_file(path: FilePath) -> None:
     """Call this before opening a user's path, which would drop our locks if it is a run file."""
     if Path(path).is_file():
         with suppress(sqlite3.Error), connect(Path(path), _PEEK) as database:
@@ -224,7 +258,7 @@ def _vector(text: str, size: int) -> np.ndarray:
     return np.array(json.loads(text), dtype=float).reshape(size)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if is_dataclass(value):

@@ -2,17 +2,21 @@
 
 import bisect
 from collections import defaultdict
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._domain import Domain
+from .._domain.domain import Domain
+from .._outputs.outputs import Failure, Outputs
+from .._state import Round, RunState
 from .._types import Array
-from .outputs import Outputs
 
 QUEUED, PENDING, DONE, FAILED, DROPPED = "queued", "pending", "done", "failed", "dropped"
 UNASKED = -1  # the round of a point that the user supplied
+_SAME_RESULT = 6e-6  # relative: what six digits of text keep
+_COARSEST_ROUNDING = 0.01  # of an input's range, for a told point still to be an asked one
+_MARGIN = 1.1  # for the bend of a log axis across a rounding
 
 
 @dataclass(slots=True)
@@ -31,30 +35,14 @@ class Result(NamedTuple):
     message: str
 
 
-@dataclass
-class OutageLog:
-    """The checks for an outage. The lists hold points, but `void` holds results."""
-
-    suspects: list[int] = field(default_factory=list)
-    controls: list[int] = field(default_factory=list)
-    recheck: list[int] = field(default_factory=list)
-    cleared: list[int] = field(default_factory=list)  # failures that are the point's own
-    void: list[int] = field(default_factory=list)  # failures that say nothing about their point
-    cause: str = ""  # of an outage that has been found, until the run goes on
-    reported: bool = False
-
-
 class Ledger:
     """Points and results are only ever added, and are known by their position."""
 
     def __init__(self, domain: Domain, seed: int) -> None:
-        self._domain = domain
+        self.domain, self.outputs, self.state = domain, Outputs(), RunState(seed)
         self.points: list[Point] = []
         self.results: list[Result] = []
-        self.history: list[dict[str, Any]] = []
-        # Whatever else a run needs to resume, as values that JSON can hold.
-        self.progress: dict[str, Any] = {"seed": seed, "round": 0}
-        self.output_shape: tuple[int, ...] | None = None
+        self.history: list[Round] = []
         self.changed: set[int] = set()  # points that the run file has yet to hear of
         self._in_state: dict[str, set[int]] = defaultdict(set)
         self._results_of: dict[int, list[Result]] = defaultdict(list)
@@ -63,20 +51,15 @@ class Ledger:
         self._line: list[tuple[float, int]] = []
         self._direction = 2 + np.sin(1.0 + np.arange(domain.n_free))
 
-    @property
-    def domain(self) -> Domain:
-        self._domain.labels = self.progress.get("input_labels", self._domain.labels)
-        return self._domain
+    def label_inputs(self, labels: list[str] | None) -> None:
+        if labels and self.domain.labels is None:
+            self.state.input_labels = self.domain.labels = labels
 
-    @property
-    def known_outputs(self) -> Outputs:
-        return Outputs(self.output_shape, self.progress.get("output_names"))
+    def room_under(self, max_evals: int) -> int:
+        return max_evals - len(self.results) - self.count(PENDING)
 
-    @property
-    def outage(self) -> OutageLog:
-        if not isinstance(stored := self.progress.get("outage", {}), OutageLog):
-            self.progress["outage"] = OutageLog(**stored)
-        return self.progress["outage"]
+    def unit(self, points: list[int]) -> Array:
+        return self.domain.to_unit(self.coordinates(points))
 
     def queue(self, unit: Array, round: int) -> list[int]:
         """Queue those points of the unit cube that are new."""
@@ -127,7 +110,7 @@ class Ledger:
         if not self._line:
             return None
         slack, position = self.domain.rounding(x), self._along(x)
-        reach = 1.1 * (self._along(x + slack) - position)
+        reach = _MARGIN * (self._along(x + slack) - position)
         first, last = (bisect.bisect(self._line, (position + s,)) for s in (-reach, reach))
         near = [point for _, point in self._line[first:last]]
         distances = (np.abs(self.coordinates(near) - x) / (slack + 1e-300)).max(axis=1)
@@ -138,10 +121,39 @@ class Ledger:
         ]
         return min(ranked)[-1] if ranked else None
 
-    def record(self, x: Array, y: Array | None, message: str) -> bool:
+    def unround(self, X: Array, rounding: Array) -> Array:
+        """`X` with the asked points in place of rows whose `rounding` singles one out."""
+        domain = self.domain
+        widths = np.where(domain.log | ~domain.free, np.abs(X), domain.high - domain.low)
+        slack = np.where(rounding <= _COARSEST_ROUNDING * widths, rounding, 0) + 1e-15 * np.abs(X)
+        asked = [p for p in self.having(PENDING, DONE, FAILED) if self.points[p].round != UNASKED]
+        points, is_pending, X = (
+            self.coordinates(asked),
+            np.isin(asked, self.having(PENDING)),
+            X.copy(),
+        )
+        for row, x in enumerate(X):
+            near = np.all(np.abs(points - x) <= slack[row], axis=1)
+            if near.sum() > 1 and (near & is_pending).any() and not self.knows(x):
+                raise ValueError(
+                    f"Row {row} of X is rounded so much that it fits {near.sum()} points."
+                )
+            if near.sum() == 1:
+                X[row] = points[near][0]
+        return X
+
+    def runs(self) -> tuple[Array, list[object]]:
+        """Every run, as it might have been told."""
+        rows = [
+            Failure(r.message) if r.y is None else self.outputs.unflatten(r.y) for r in self.results
+        ]
+        return np.array([run.x for run in self.results]), list(rows)
+
+    def record(self, x: Array, outcome: Array | Failure) -> bool:
         """Enter a run, unless it is known. Return whether it conflicts with an earlier one."""
+        y, message = (None, outcome.message) if isinstance(outcome, Failure) else (outcome, "")
         point = self.find(x)
-        earlier = [] if point is None else self.outputs(point)
+        earlier = [] if point is None else self.values(point)
         if point is not None and self._is_known(point, y):
             return False
         if point is None or (earlier and x.tobytes() not in self._exact):
@@ -154,27 +166,30 @@ class Ledger:
         self.set_state(point, DONE if earlier or y is not None else FAILED)
         return bool(earlier)
 
-    def outputs(self, point: int) -> list[Array]:
+    def values(self, point: int) -> list[Array]:
         return [result.y for result in self._results_of[point] if result.y is not None]
 
     def table(self, n_results: int | None = None) -> tuple[Array, Array, Array]:
         """The points, inputs and (n, K) outputs of the first results. Repeats are averaged."""
-        runs: dict[int, list[Any]] = defaultdict(list)
+        runs: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
         for result in self.results[:n_results]:
             if result.y is not None:
-                runs[result.point].append(result)
+                runs[result.point].append((result.x, result.y))
         points = sorted(runs)
         X = np.empty((len(points), len(self.domain.names)))
-        y = np.empty((len(points), int(np.prod(self.output_shape or ()))))
+        y = np.empty((len(points), self.outputs.size))
         for row, point in enumerate(points):
-            X[row], y[row] = runs[point][0].x, sum(run.y for run in runs[point]) / len(runs[point])
+            X[row], y[row] = (
+                runs[point][0][0],
+                sum(each for _, each in runs[point]) / len(runs[point]),
+            )
         return np.array(points, dtype=int), X, y
 
     def _is_known(self, point: int, y: Array | None) -> bool:
         if y is None:  # a point that is being retried may fail anew
             has_failed = any(result.y is None for result in self._results_of[point])
             return has_failed and self.points[point].state in (FAILED, DONE)
-        return any(np.allclose(y, known, rtol=6e-6, atol=0) for known in self.outputs(point))
+        return any(np.allclose(y, known, rtol=_SAME_RESULT, atol=0) for known in self.values(point))
 
     def _along(self, x: Array) -> float:
         return float(self.domain.to_unit(x) @ self._direction)

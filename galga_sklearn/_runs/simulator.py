@@ -3,13 +3,12 @@
 import pickle
 import signal
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
-from .._types import Array
-from .outputs import Failure, split_rows
+from .._outputs.outputs import Failure, split_rows
+from .._types import Array, Func
 
 
 def failure_from(error: BaseException) -> Failure:
@@ -21,11 +20,11 @@ def failure_from(error: BaseException) -> Failure:
 class Simulator:
     """The user's function, made to return a result or a `Failure` for each point."""
 
-    func: Callable[[Array], Any]
+    func: Func
     vectorized: bool
     isolate_faults: bool  # rerun a vectorized batch point by point when it raises
 
-    def __call__(self, X: Array) -> list[Any]:
+    def __call__(self, X: Array) -> list[object]:
         try:
             y = self.func(X.copy() if self.vectorized else X[0].copy())
         except (Exception, SystemExit) as error:
@@ -36,7 +35,7 @@ class Simulator:
             return [failure_from(error)] * len(X)
         return split_rows(y, len(X)) if self.vectorized and y is not None else [y] * len(X)
 
-    def remote(self, X: Array) -> list[Any] | ValueError:
+    def remote(self, X: Array) -> list[object] | ValueError:
         """As a call, but in a form that survives the trip from another process."""
         try:
             rows = self(X)
@@ -55,8 +54,8 @@ def _comes_from_a_signal(error: BaseException) -> bool:
 class _Portable(Failure):
     """Many exceptions cannot be pickled or made again, and would take the executor with them."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        error: Any = self.error
+    def __reduce__(self) -> tuple[object, ...]:
+        error = self.error or RuntimeError(self.message)
         whole, parts = _pickled(error), _pickled((error.args, vars(error)))
         return _arrive, (self.message, self.trace, _full_name(type(error)), whole, parts)
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeAlias
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky import ProcessPoolExecutor
@@ -11,6 +11,9 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from joblib.parallel import get_active_backend
 
 from .._types import Array
+
+Job: TypeAlias = Callable[[Array], list[object] | ValueError]
+Task: TypeAlias = Future[list[object] | ValueError]
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 _IDLE_SECONDS = 120  # after which a worker exits, so that none outlives a killed parent for long
@@ -22,7 +25,7 @@ class Workers:
     def __init__(self, executor: Any, size: int) -> None:
         self.executor, self.size = executor, size
 
-    def submit(self, task: Callable[[Array], Any], X: Array) -> Future[Any]:
+    def submit(self, task: Job, X: Array) -> Task:
         return self.executor.submit(task, X)
 
     def is_crash(self, error: BaseException) -> bool:
@@ -39,14 +42,14 @@ class Workers:
 class _Threads(Workers):
     """Threads that run the tasks themselves, or each wait for one on a joblib backend."""
 
-    def __init__(self, size: int, backend: Any = None) -> None:
+    def __init__(self, size: int, backend: type | None = None) -> None:
         super().__init__(ThreadPoolExecutor(size), size)
         self.backend = backend
 
-    def submit(self, task: Callable[[Array], Any], X: Array) -> Future[Any]:
+    def submit(self, task: Job, X: Array) -> Task:
         return self.executor.submit(self._run, task, X)
 
-    def _run(self, task: Callable[[Array], Any], X: Array) -> Any:
+    def _run(self, task: Job, X: Array) -> list[object] | ValueError:
         return (
             task(X) if self.backend is None else Parallel(2, self.backend())([delayed(task)(X)])[0]
         )
@@ -60,9 +63,9 @@ class _Processes(Workers):
 
     def __init__(self, size: int) -> None:
         super().__init__(None, size)
-        self.pools: list[tuple[Any, Future[Any]]] = []
+        self.pools: list[tuple[ProcessPoolExecutor, Task]] = []
 
-    def submit(self, task: Callable[[Array], Any], X: Array) -> Future[Any]:
+    def submit(self, task: Job, X: Array) -> Task:
         idle = next((slot for slot in self.pools if slot[1].done()), None)
         if idle is not None:
             self.pools.remove(idle)
@@ -76,7 +79,7 @@ class _Processes(Workers):
         self.pools.append((pool, future))
         return future
 
-    def _start(self) -> Any:
+    def _start(self) -> ProcessPoolExecutor:
         share = str(max(cpu_count() // self.size, 1))
         names = [f"{library}_NUM_THREADS" for library in _THREAD_LIMITS]
         env = {name: os.environ.get(name, share) for name in names}
@@ -93,6 +96,8 @@ class _Processes(Workers):
 def start_workers(executor: Any, n_jobs: int | None) -> Workers | None:
     """The workers for a run, or None if it is serial."""
     if executor is not None:
+        # A Dask client's own futures are not those of concurrent.futures.
+        executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
         return Workers(executor, n_jobs if n_jobs and n_jobs > 0 else _size_of(executor))
     size, backend = effective_n_jobs(n_jobs), get_active_backend()[0]
     name = type(backend).__name__

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
+from .._domain.domain import Domain
 from .._runs.ledger import DONE, FAILED, PENDING
 from .._types import Array
-from .messages import ending
 from .session import Session
 
 
@@ -31,7 +31,7 @@ class FittedAttributes:
         """The table's outputs, (n,) or (n, K)."""
         ledger = self._started().ledger
         y = ledger.table()[2]
-        return y.reshape(len(y), *(ledger.output_shape or ()))
+        return y.reshape(len(y), *(ledger.outputs.shape or ()))
 
     @property
     def pending_(self) -> Array:
@@ -54,7 +54,7 @@ class FittedAttributes:
     @property
     def excluded_share_(self) -> float:
         """The share of the domain where the simulator fails, which the error claim leaves out."""
-        return self._started().campaign.outcome().excluded_share
+        return self._started().stop.outcome().table.excluded_share
 
     @property
     def n_evals_(self) -> int:
@@ -64,18 +64,17 @@ class FittedAttributes:
     @property
     def stop_reason_(self) -> str | None:
         """`"converged"`, `"max_evals"`, `"stalled"`, or None while there is more to do."""
-        return self._started().campaign.stop_reason()
+        return ending.reason if (ending := self._started().stop.ending()) else None
 
     @property
     def stop_message_(self) -> str | None:
         """`stop_reason_` in words: the claim and what it leaves out, or the cause and remedy."""
-        campaign = self._started().campaign
-        return None if (reason := campaign.stop_reason()) is None else ending(campaign, reason)
+        return ending.explain() if (ending := self._started().stop.ending()) else None
 
     @property
     def error_(self) -> float:
         """The estimated error quantile, in multiples of the tolerance. At most 1 passes."""
-        return self._started().campaign.error()
+        return self._started().stop.error()
 
     @property
     def history_(self) -> list[dict[str, Any]]:
@@ -84,7 +83,7 @@ class FittedAttributes:
         Its keys are `iteration`, `n_evals`, `n_nodes`, `error`, `failing_share`, `estimator` and
         `reason`.
         """
-        return [dict(record) for record in self._started().campaign.history()]
+        return [dict(vars(record)) for record in self._started().stop.history()]
 
     @property
     def estimator_(self) -> Any:
@@ -92,22 +91,31 @@ class FittedAttributes:
         session = self._started()
         if not session.ledger.count(DONE):
             raise NotFittedError("This GALGASampler has no successful run yet.")
-        return session.campaign.outcome().reader
+        return session.stop.outcome().assessment.model.estimator
 
     @property
     def estimator_reason_(self) -> str:
         """Why `estimator="auto"` took the regressor that it did; otherwise empty."""
-        return self._started().campaign.outcome().assessment.reason
+        return self._started().stop.outcome().assessment.reason
+
+    @property
+    def domain_(self) -> Domain:
+        """The inputs: their `names`, bounds `low` and `high`, and which are `log` and `free`."""
+        return self._started().ledger.domain
+
+    @property
+    def output_names_(self) -> list[str] | None:
+        """The outputs' names, if they have any."""
+        return (names := self._started().ledger.outputs.names) and list(names)
 
     @property
     def n_features_in_(self) -> int:
         """The number of inputs, pinned ones included."""
-        return len(self._started().ledger.domain.names)
+        return len(self.domain_.names)
 
     @property
     def feature_names_in_(self) -> Array:
         """The inputs' names, if they have any."""
-        domain = self._started().ledger.domain
-        if not domain.labels:
+        if not self.domain_.labels:
             raise AttributeError("The inputs have no names.")
-        return np.array(domain.labels, dtype=object)
+        return np.array(self.domain_.labels, dtype=object)

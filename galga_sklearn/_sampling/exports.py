@@ -1,19 +1,22 @@
 """The sampler's export methods."""
 
 import os
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
+from .._draft import draft_of
 from .._export import files, grid
-from .._export.draft import draft_of
-from .._export.netcdf import write_netcdf
 from .._export.table import FittedTable
+from .._types import FilePath
 from .attributes import FittedAttributes
+
+if TYPE_CHECKING:
+    from xarray import DataArray
 
 
 class Exports(FittedAttributes):
-    def to_csv(self, path: str | os.PathLike[str] | IO[str], outputs: Any = None) -> None:
+    def to_csv(self, path: FilePath | IO[str], outputs: object = None) -> None:
         """Write the table, with its model in comment lines. `read_table` reads it back.
 
         `outputs` is a list of names, or a dict of coordinates such as `{"wavelength": values}`.
@@ -25,11 +28,13 @@ class Exports(FittedAttributes):
         else:
             files.write_csv(table, path, outputs)
 
-    def to_netcdf(self, path: str | os.PathLike[str], outputs: Any = None) -> None:
+    def to_netcdf(self, path: FilePath, outputs: object = None) -> None:
         """As `to_csv`, but an xarray dataset of `X` and `y`, with the model in its attributes."""
-        write_netcdf(files.to_dataset(self._fitted_table(), outputs), path)
+        files.write_netcdf(files.to_dataset(self._fitted_table(), outputs), path)
 
-    def to_grid(self, axes: Any = None, outputs: Any = None, *, max_bytes: float = 2e9) -> Any:
+    def to_grid(
+        self, axes: object = None, outputs: object = None, *, max_bytes: float = 2e9
+    ) -> "DataArray":
         """An `xarray.DataArray` of the model on a rectilinear grid. It costs no simulator runs.
 
         Its attributes `added_error`, `model_error` and `total_error` are error quantiles in
@@ -47,19 +52,9 @@ class Exports(FittedAttributes):
         return grid.to_grid(self._fitted_table(), axes, outputs, max_bytes)
 
     def _fitted_table(self) -> FittedTable:
-        reader, session = self.estimator_, self._started()
-        ledger, review = session.ledger, session.campaign.outcome()
+        self.estimator_  # noqa: B018 (refuses a sampler with no table)
+        ledger, review = self._started().ledger, self._started().stop.outcome()
         fitted, whole = ledger.table(review.n_results), ledger.table()
         later = ~np.isin(whole[0], fitted[0])
         X, y = (np.vstack([fitted[part], whole[part][later]]) for part in (1, 2))
-        return FittedTable(
-            domain=ledger.domain,
-            tolerance=session.settings.tolerance,
-            reader=reader,
-            X=X,
-            y=y.reshape(len(y), *(ledger.output_shape or ())),
-            n_fitted=len(fitted[0]),
-            seed=review.table.seed,
-            model_errors=review.assessment.errors,
-            output_names=ledger.progress.get("output_names"),
-        )
+        return FittedTable(review.assessment.model, ledger.outputs, X, y, review.assessment.errors)

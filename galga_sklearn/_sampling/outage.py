@@ -7,28 +7,35 @@ works. If it does, one run beside a suspect shows whether an outage has come and
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, Ledger, OutageLog
+from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, Ledger
+from .._state import OutageLog
 from .._types import Array
 
 _LONG_STREAK = 6  # a region of a third of the domain gives one in about a thousand runs
 # How far each control lies from a good node, as a share of the way to its neighbour. The first is
 # a useful node, the last is sure to work, and random crashes seldom take all six.
 _CONTROL_STEPS = (0.4, 0.2, 0.1, 0.03, 0.01, 0.003)
+_LEAST_SHARE = 0.8  # of each step, drawn so that a second check repeats no point of the first
 _RECHECK_STEP = 0.05  # from a suspect, as a share of the way to the nearest success
 
 
 class OutageWatch:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
+        self.is_reported_here = False
 
     @property
     def log(self) -> OutageLog:
-        return self.ledger.outage
+        return self.ledger.state.outage
+
+    def cause(self) -> str:
+        """Of an outage. It stops the sampler that reports it, and not the next one to resume."""
+        return self.log.cause if self.is_reported_here or not self.log.reported else ""
 
     def is_checking(self) -> bool:
         return bool(self.log.suspects or self._streak())
 
-    def doubts_a_stop(self) -> bool:
+    def last_runs_failed(self) -> bool:
         """Whether the last runs failed, so that an outage may be hiding what is left to do."""
         last = self.ledger.results[-2:]
         cleared = set(self.log.cleared)
@@ -53,15 +60,19 @@ class OutageWatch:
         if not self.tests(QUEUED):  # the bounds are too narrow to hold another point
             self._close(cleared=log.suspects)
 
-    def update(self) -> None:
+    def update(self, first_unasked: int) -> None:
         """Close the check if the results so far settle it."""
         log = self.log
+        # Runs that were never asked for come in any order, so a streak of them means nothing.
+        unasked = range(first_unasked, len(self.ledger.points))
+        log.cleared += [point for point in unasked if self._state(point) == FAILED]
         if not log.suspects or self.tests(QUEUED, PENDING):
             return
         failed = log.suspects + self.tests(FAILED)
         if not self.tests(DONE):
             if len(self.tests(FAILED)) >= len(_CONTROL_STEPS):
-                log.cause, log.reported = self.ledger.message(self.tests(FAILED)[-1]), False
+                log.cause = self.ledger.message(self.tests(FAILED)[-1])
+                log.reported = self.is_reported_here = False
                 self._requeue(failed + self._unconfirmed())
                 self._close(cleared=[])
         elif log.recheck and self._state(log.recheck[0]) == DONE:
@@ -106,26 +117,30 @@ class OutageWatch:
         log = self.log
         log.cleared, log.suspects, log.controls, log.recheck = log.cleared + cleared, [], [], []
 
-    def _unit(self, points: list[int]) -> Array:
-        return self.ledger.domain.to_unit(self.ledger.coordinates(points))
-
     def _queue(self, unit: Array) -> list[int]:
-        return self.ledger.queue(unit, max(self.ledger.progress["round"] - 1, 0))
+        return self.ledger.queue(unit, max(self.ledger.state.round - 1, 0))
 
     def _beside_good_nodes(self, n_tried: int, n: int) -> Array:
-        good, failed = self._unit(self.ledger.having(DONE)), self._unit(self.ledger.having(FAILED))
+        good, failed = (
+            self.ledger.unit(self.ledger.having(DONE)),
+            self.ledger.unit(self.ledger.having(FAILED)),
+        )
         steps = np.take(_CONTROL_STEPS, range(n_tried, len(_CONTROL_STEPS))[:n] or [-1])
         safest = np.argsort(-KDTree(failed).query(good)[0], kind="stable")
         nodes = good[safest.take(range(n_tried, n_tried + len(steps)), mode="wrap")]
         targets = good if len(good) > 1 else np.vstack([good, failed])
         neighbours = targets[KDTree(targets).query(nodes, [2])[1][:, 0]]
-        # A random share, or the check after a second outage would repeat the first one's points.
-        rng = np.random.default_rng([self.ledger.progress["seed"], 3, len(self.ledger.points)])
-        return nodes + (steps * rng.uniform(0.8, 1, len(steps)))[:, None] * (neighbours - nodes)
+        rng = np.random.default_rng([self.ledger.state.seed, 3, len(self.ledger.points)])
+        return nodes + (steps * rng.uniform(_LEAST_SHARE, 1, len(steps)))[:, None] * (
+            neighbours - nodes
+        )
 
     def _beside_a_suspect(self) -> Array:
         """The suspect that is nearest a success is the least likely to lie in a failing region."""
-        good, suspects = self._unit(self.ledger.having(DONE)), self._unit(self.log.suspects)
+        good, suspects = (
+            self.ledger.unit(self.ledger.having(DONE)),
+            self.ledger.unit(self.log.suspects),
+        )
         distances = KDTree(good).query(suspects)[0]
         suspect = suspects[distances.argmin()]
         inwards = suspects.mean(axis=0) - suspect

@@ -1,87 +1,87 @@
-"""The table at one moment, with its assessment and its model, each worked out when first needed.
+"""The table at one moment, with its assessment, worked out when first needed."""
 
-A review never touches the ledger, so it can be worked on in a thread while results arrive.
-"""
-
-from dataclasses import replace
+from copy import deepcopy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .._strategies.base import Strategy
-from .._strategies.designs import fill_gaps
-from .._strategies.table import Assessment, Table
-from .._strategies.validation import candidates
+from .._runs.ledger import Ledger
+from .._state import Notes, Round
+from .._strategies.assessment import Assessment, RoundTable
 from .._types import Array
-
-_FEWEST_NODES = 3
+from .settings import Settings
 
 
 class Review:
-    def __init__(self, strategy: Strategy, table: Table, n_results: int) -> None:
-        self.strategy, self.table, self.n_results = strategy, table, n_results
-        self.prior_notes = dict(table.notes)
+    """It keeps no hold on the ledger, so it can be worked on in a thread while results arrive."""
+
+    def __init__(self, settings: Settings, ledger: Ledger, n_results: int, notes: Notes) -> None:
+        self.strategy, self.n_results, self.prior_notes = settings.strategy, n_results, notes
+        points, X, y = ledger.table(n_results)
+        void = set(ledger.state.outage.void)
+        tried = {run.point for i, run in enumerate(ledger.results[:n_results]) if i not in void}
+        self.table = RoundTable(
+            X=ledger.domain.to_unit(X),
+            y=y,
+            pending=ledger.unit([]),
+            failed=ledger.unit(sorted(tried.difference(points.tolist()))),
+            ids=points,
+            rounds=np.array([ledger.points[point].round for point in points], dtype=int),
+            tolerance=ledger.outputs.fit_tolerance(settings.tolerance),
+            domain=ledger.domain,
+            seed=ledger.state.seed,
+            max_evals=settings.max_evals,
+            scalar=ledger.outputs.shape == (),
+            well_spaced=settings.strategy._spaces_its_nodes,
+            notes=deepcopy(notes),
+            iteration=ledger.state.round,
+            memory={},
+            estimator=settings.estimator,
+        )
 
     @cached_property
     def assessment(self) -> Assessment:
         table = self.table
-        if len(table.apart) < max(_FEWEST_NODES, table.n_dims + 2):
-            return Assessment(
-                np.empty(0), table.X[:0], next(iter(candidates(table.estimator).values()))
-            )
+        if len(table.apart) < table.n_dims + 2:  # a simplex, and a node to leave out
+            return Assessment(np.empty(0), table.X[:0], table.models()[0])
         return self.strategy._assess(table, np.random.default_rng([table.seed, 0, self.n_results]))
 
     @cached_property
     def error(self) -> float:
-        return self.table.tolerance.level(self.assessment.errors)
-
-    @property
-    def passes(self) -> bool:
-        return self.error <= 1 and not self.assessment.doubt
-
-    @cached_property
-    def reader(self) -> Any:
-        return self.table.fit(self.assessment.estimator)
+        return self.table.tolerance.quantile_of(self.assessment.errors)
 
     @cached_property
     def near_zero(self) -> Array:
-        return self.table.tolerance.near_zero(self.table.y) if len(self.table.y) else np.empty(0)
+        return self.table.tolerance.near_zero(self.table.y)
 
-    @property
-    def excluded_share(self) -> float:
-        return self.table.excluded_share
-
-    def record(self) -> dict[str, Any]:
-        """This review's entry in the history."""
-        errors = self.assessment.errors
-        return {
-            "iteration": self.table.iteration,
-            "n_evals": self.n_results,
-            "n_nodes": len(self.table.X),
-            "error": self.error,
-            "failing_share": float(np.mean(~(errors <= 1))) if len(errors) else 1.0,
-            "estimator": type(self.assessment.estimator).__name__,
-            "reason": self.assessment.reason,
-        }
-
-    def propose(self, now: Table, n: int | None, rng: np.random.Generator) -> Array:
-        """The strategy's next points, given what is pending `now`."""
-        if not len(self.assessment.errors):
-            return fill_gaps(now, n or 2 * now.n_dims, rng)
-        table = replace(now, assessment=self.assessment)
-        points = check_proposal(self.strategy.propose(table, n, rng), table)
-        if self.assessment.uncovered is not None:
-            points = np.vstack([points, self.assessment.uncovered[: table.n_dims]])
-        return points[~table.in_failed_region(points)]
+    def record(self) -> Round:
+        table, assessment = self.table, self.assessment
+        failing = float(np.mean(~(assessment.errors <= 1)))
+        estimator = type(assessment.model.template).__name__
+        counts = table.iteration, self.n_results, len(table.X)
+        return Round(*counts, self.error, failing, estimator, assessment.reason)
 
 
-def check_proposal(points: Any, table: Table) -> Array:
-    points = np.asarray(points, dtype=float)
-    if points.size and (points.ndim != 2 or points.shape[1] != table.n_dims):
-        raise ValueError(
-            f"The strategy must return an (n, {table.n_dims}) array; got shape {points.shape}."
-        )
-    if not np.all((points >= -1e-9) & (points <= 1 + 1e-9)):
-        raise ValueError("The strategy must return points in the unit cube.")
-    return points.reshape(-1, table.n_dims)
+class Reviews:
+    """The review of the table as it stands, and that of the table which was last audited."""
+
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self.settings, self.ledger = settings, ledger
+        self._kept: dict[tuple[int, int], Review] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_kept": {}}  # they are large, and follow from the ledger
+
+    def latest(self) -> Review:
+        state, n_results = self.ledger.state, len(self.ledger.results)
+        # A table is always assessed from the same notes, even after it has led to newer ones.
+        return self.at(n_results, state.prior_notes if state.reviewed == n_results else state.notes)
+
+    def at(self, n_results: int, notes: Notes) -> Review:
+        state = self.ledger.state
+        key = n_results, sum(index < n_results for index in state.outage.void)
+        if key not in self._kept:
+            audited = state.audit and state.audit.n_results
+            self._kept = {each: review for each, review in self._kept.items() if each[0] == audited}
+            self._kept[key] = Review(self.settings, self.ledger, n_results, notes)
+        return self._kept[key]

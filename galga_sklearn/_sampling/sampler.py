@@ -2,34 +2,40 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import r2_score
+from sklearn.utils import check_array
 
-from .._domain import Domain
+from .._domain.domain import Domain
 from .._exceptions import ExtrapolationWarning
-from .._labels import check_same_rows, column_names
-from .._regressors.delaunay import DelaunayLinearRegressor
-from .._regressors.reader import inner_regressor, predict_rows
+from .._labels import check_same_rows, column_names, in_order, unmasked
+from .._outputs.outputs import Failure, split_rows
+from .._regressors.pipeline import predict_anywhere
 from .._runs.file import RunFile
-from .._runs.ledger import DONE, FAILED, UNASKED
-from .._runs.outputs import Failure, split_rows
+from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, UNASKED
 from .._runs.simulator import Simulator
 from .._runs.workers import start_workers
-from .._types import Array
-from . import messages
+from .._smooth.surface import binary_scale
+from .._strategies.base import Strategy
+from .._types import Array, FilePath, Func, Regressor
+from .diagnosis import OutputErrors, estimate_errors
 from .exports import Exports
 from .loop import Loop
-from .opening import domain_of, open_session
+from .parallel import ParallelLoop
+from .planning import Plan
+from .progress import Progress
 from .session import Session
-from .settings import is_count
-from .stored import from_stored
+from .settings import Settings, from_stored, is_count
+
+_FAR = 0.05  # outside the bounds by this share of their range, or of a pinned value
 
 
 class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -74,6 +80,8 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         Makes a serial run repeatable.
     verbose : int, default=0
         1 shows progress during `fit`.
+    output_names : list of str, optional
+        For results that have no labels of their own.
 
     Examples
     --------
@@ -87,12 +95,12 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        func: Callable[[Array], Any] | None = None,
-        bounds: Any = None,
+        func: Func | None = None,
+        bounds: object = None,
         *,
-        log_scale: Any = (),
-        strategy: Any = "guided",
-        estimator: Any = "linear",
+        log_scale: Sequence[str | int] = (),
+        strategy: str | Strategy = "guided",
+        estimator: str | Regressor = "linear",
         rtol: float = 0.01,
         atol: ArrayLike = 0.0,
         quantile: float = 0.95,
@@ -102,9 +110,10 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         vectorized: bool = False,
         on_error: str = "skip",
         n_jobs: int | None = None,
-        checkpoint: str | os.PathLike[str] | None = None,
-        random_state: Any = None,
+        checkpoint: FilePath | None = None,
+        random_state: int | np.random.Generator | None = None,
         verbose: int = 0,
+        output_names: Sequence[str] | None = None,
     ) -> None:
         self.func = func
         self.bounds = bounds
@@ -123,14 +132,15 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.checkpoint = checkpoint
         self.random_state = random_state
         self.verbose = verbose
+        self.output_names = output_names
 
     def fit(
         self,
         X: ArrayLike | None = None,
         y: ArrayLike | None = None,
         *,
-        executor: Any = None,
-        callback: Callable[[Self], Any] | None = None,
+        executor: Executor | None = None,
+        callback: Callable[[Self], object] | None = None,
         max_time: float | None = None,
     ) -> Self:
         """Run the simulator until the sampler should stop.
@@ -149,14 +159,21 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         max_time : float, optional
             Seconds after which no new run is started.
         """
-        self._check_fit_arguments(X, y, executor, callback, max_time)
+        if X is None and y is not None:
+            raise ValueError("fit was given y without X.")
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ValueError(f"executor must be a concurrent.futures executor; got {executor!r}.")
+        if callback is not None and not callable(callback):
+            raise ValueError(f"callback must be callable or None; got {callback!r}.")
+        if max_time is not None and not (isinstance(max_time, Real) and float(max_time) > 0):
+            raise ValueError(f"max_time must be a positive number of seconds; got {max_time!r}.")
         session = self._resume() if X is None else self._start_from(X, y)
         if self.func is None and not session.ledger.count(DONE):
             raise ValueError("fit needs a func to run, or runs X and y of which one succeeded.")
         if self.func is None:
-            session.campaign.outcome().reader  # noqa: B018 (a bad estimator fails here, not later)
-        elif not session.ledger.progress["round"]:
-            session.campaign.planner(None)()  # a design that cannot be run is refused here
+            session.stop.outcome().assessment.model.estimator  # noqa: B018 (a bad one fails here)
+        elif not session.ledger.state.round:
+            Plan(session.stop).worked_out()  # a design that cannot be run is refused here
         self._adopt(session)
         if self.func is not None:
             self._simulated = self.func
@@ -166,136 +183,131 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     def ask(self, n: int | None = None) -> Array:
         """Exactly `n` new points, (n, D), or the next batch that the budget allows.
 
-        They are pending until they are told or released.
+        They are pending until they are told or released. `ask(0)` only checks the parameters.
         """
         if n is not None and not (is_count(n) or n == 0):
             raise ValueError(f"n must be None or an integer of at least 0; got {n!r}.")
         session = self._current()
+        if n == 0 and not session.ledger.state.round:
+            Plan(session.stop).worked_out()
         points = session.ledger.coordinates([] if n == 0 else session.ask(n))
         self._warn_near_zero()
         return points
 
-    def tell(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def tell(self, X: ArrayLike, y: ArrayLike, *, rounding: ArrayLike | None = None) -> Self:
         """Record runs, asked for or not, in any order. A row with NaN or inf is a failed run.
 
-        A point outside the bounds by more than rounding is refused, and then none is recorded.
+        A point outside the bounds is refused, and then none is recorded. Points may be rounded to
+        six digits; if they are coarser, `rounding` says how far each value may have moved.
         """
         session = self._current(refresh=False)
-        check_same_rows(X, y)
-        if session.ledger.domain.labels is None:
+        if session.ledger.domain.labels is None or rounding is not None:
             session.refresh()  # another process may have labelled the inputs
-        points, labels = self._admit_runs(session, X)
+        points, labels = self._read_runs(session, X, y, rounding)
         session.tell(points, split_rows(y, len(points)), labels)
         return self
 
     def should_stop(self) -> bool:
         """Whether the run has converged, stalled or used its budget; `stop_reason_` says which."""
-        reason = self._current().campaign.stop_reason()
-        self._announce(reason)
-        return reason is not None
+        self._current()
+        return self._announce()
 
     def release(self, X: ArrayLike | None = None, *, requeue: bool = True) -> Self:
         """Give back some or all pending points. `ask` hands them out again if `requeue` is set."""
-        session = self._current()
-        session.end_outage()
-        session.release(None if X is None else self._admit(session, X), requeue=requeue)
-        return self
+        return self._move(X, PENDING, QUEUED if requeue else DROPPED)
 
     def retry(self, X: ArrayLike | None = None) -> Self:
         """Put some or all failed points back in the queue."""
-        session = self._current()
-        session.end_outage()
-        session.retry(None if X is None else self._admit(session, X))
-        return self
+        return self._move(X, FAILED, QUEUED)
 
     def predict(self, X: ArrayLike) -> Array:
         """Read the table at each row of `X`."""
-        reader, ledger = self.estimator_, self._session.ledger
-        domain, shape = ledger.domain, ledger.output_shape or ()
+        estimator, session = self.estimator_, self._session
+        domain, shape = session.ledger.domain, session.ledger.outputs.shape or ()
         points = domain.read_points(X)
         if not len(points):
             return np.empty((0, *shape))
-        if not isinstance(inner_regressor(reader), DelaunayLinearRegressor):  # which warns itself
-            far = (np.abs(domain.to_unit(points) - 0.5) > 0.55).any()
-            if far or not np.allclose(points[:, ~domain.free], domain.low[~domain.free], 0.05, 0):
+        if not session.stop.outcome().assessment.model.warns_outside:
+            far = (np.abs(domain.to_unit(points) - 0.5) > 0.5 + _FAR).any()
+            if far or not np.allclose(points[:, ~domain.free], domain.low[~domain.free], _FAR, 0):
                 message = "Some queries lie far outside the bounds, where no error claim holds."
                 warnings.warn(message, ExtrapolationWarning, stacklevel=2)
-        return predict_rows(reader, points).reshape(-1, *shape)
+        return np.reshape(estimator.predict(points), (-1, *shape))
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The coefficient of determination. Labelled outputs are read by label."""
         predicted = self.predict(X)
-        return float(r2_score(self._true_outputs(X, y), predicted, sample_weight=sample_weight))
+        true = self._true_outputs(X, y, len(predicted))
+        for row in np.flatnonzero(np.isnan(true[:, 0])):
+            raise ValueError(f"Row {row} of y is NaN, inf or masked.")
+        scale = binary_scale(true)  # or squares could overflow
+        predicted = predicted.reshape(true.shape) / scale
+        return float(r2_score(true / scale, predicted, sample_weight=sample_weight))
 
-    def _true_outputs(self, X: ArrayLike, y: ArrayLike) -> Array:
-        check_same_rows(X, y)
-        ledger = self._started().ledger
-        rows = ledger.known_outputs.read(split_rows(y, len(ledger.domain.read_points(X))))[0]
-        for row, outcome in enumerate(rows):
-            if isinstance(outcome, Failure):
-                raise ValueError(f"Row {row} of y is NaN, inf or masked.")
-        return np.array(rows)
+    def output_errors(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> OutputErrors:
+        """Each output's error in multiples of the tolerance, as `(X, errors, method)`.
+
+        With `y` they are true errors, and NaN for a failed run. Without, they are estimates at `X`,
+        or at points that stand for the domain.
+        """
+        self.estimator_  # noqa: B018 (refuses a sampler with no table)
+        review = self._session.stop.outcome()
+        points = None if X is None else self.domain_.read_points(X)
+        if y is None:
+            return estimate_errors(review, points)
+        if points is None:
+            raise ValueError("X and y must be given together.")
+        true = self._true_outputs(X, y, len(points))
+        errors = review.table.tolerance.ratios(predict_anywhere(self.estimator_, points), true)
+        return OutputErrors(points, np.where(np.isnan(true), np.nan, errors), "true")
 
     def in_failed_region(self, X: ArrayLike) -> Array:
         """Which rows of `X` lie where the simulator fails, and the error claim does not hold."""
-        session = self._started()
-        domain = session.ledger.domain
-        return session.campaign.outcome().table.in_failed_region(
-            domain.to_unit(domain.read_points(X))
-        )
+        table = self._started().stop.outcome().table
+        return table.in_failed_region(table.domain.to_unit(table.domain.read_points(X)))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write a run file. An earlier run file at `path` is replaced, and any other is refused."""
-        session, file = self._current(), RunFile(path)
-        if session.file is not None and session.file.path.resolve() == file.path.resolve():
-            return session.flush()
-        if file.path.exists() and (file.path.is_dir() or file.path.stat().st_size):
-            file.check()
-        reason = session.campaign.stop_reason()
-        meta = {**session.meta, "live": False, "status": session.status(reason)}
-        file.write_whole(session.ledger, meta, replace=True)
+        self._current().save(RunFile(path))
 
     @classmethod
-    def load(
-        cls, path: str | os.PathLike[str], func: Callable[[Array], Any] | None = None, **params: Any
-    ) -> Self:
+    def load(cls, path: FilePath, func: Func | None = None, **params: object) -> Self:
         """Open a run file. `params` replace stored ones; a custom strategy or estimator is needed.
 
         A file that was a checkpoint stays one. A file written by `save` is only read.
         """
         file = RunFile(path)
         ledger = file.read()
-        params = {"checkpoint": path if file.meta["live"] else None, **params}
-        sampler = cls(func, **from_stored(file.meta["settings"], params))
-        sampler._adopt(
-            open_session(sampler.get_params(deep=False), sampler._domain(), ledger, file)
-        )
+        params = {"checkpoint": path if file.is_live else None, **params}
+        sampler = cls(func, **from_stored(file.settings, ledger.domain, params))
+        sampler._adopt(Session(sampler._settings(), sampler._domain(), ledger, file))
         return sampler
 
-    def set_params(self, **params: Any) -> Self:
+    def set_params(self, **params: object) -> Self:
         """Change parameters. The runs so far are kept, and judged by the new ones."""
         super().set_params(**params)
         if hasattr(self, "_opened_with"):
             self._opened_with["strategy"] = None  # a nested change leaves the objects as they were
         return self
 
+    def _settings(self) -> Settings:
+        return Settings(self.get_params(deep=False))
+
     def _domain(self) -> Domain | None:
         return None if self.bounds is None else Domain(self.bounds, self.log_scale)
 
     def _open(self, previous: Session | None, domain: Domain | None = None) -> Session:
         ledger, file = (previous.ledger, previous.file) if previous else (None, None)
-        return open_session(self.get_params(deep=False), domain or self._domain(), ledger, file)
+        return Session(self._settings(), domain or self._domain(), ledger, file)
 
     def _adopt(self, session: Session) -> None:
         self._session = session
-        self._opened_with: dict[str, Any] = self.get_params(deep=False)
+        self._opened_with: dict[str, object] = self.get_params(deep=False)
         del self._opened_with["func"]
 
     def _is_current(self) -> bool:
-        opened_with = getattr(self, "_opened_with", None)
-        return opened_with is not None and all(
-            getattr(self, name) is value for name, value in opened_with.items()
-        )
+        opened_with = getattr(self, "_opened_with", {}).items()
+        return bool(opened_with) and all(getattr(self, key) is value for key, value in opened_with)
 
     def _current(self, refresh: bool = True) -> Session:
         """The session for the present parameters, up to date with the run file."""
@@ -306,9 +318,8 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self._session
 
     def _started(self) -> Session:
-        has_file = isinstance(self.checkpoint, str | os.PathLike) and os.path.exists(
-            self.checkpoint
-        )
+        path = self.checkpoint
+        has_file = isinstance(path, str | os.PathLike) and os.path.exists(path)
         if not hasattr(self, "_session") and not has_file:
             raise NotFittedError("This GALGASampler has no runs yet. Call fit, or ask and tell.")
         return self._current()
@@ -316,18 +327,13 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _resume(self) -> Session:
         previous = getattr(self, "_session", None)
         same_func = self.func in (None, getattr(self, "_simulated", self.func))
-        if (
-            previous is None
-            or not same_func
-            or self._domain() not in (None, previous.ledger.domain)
-        ):
+        if not (previous and same_func and self._domain() in (None, previous.ledger.domain)):
             return self._open(None)
         return self._current() if self._is_current() else self._open(previous)
 
     def _start_from(self, X: ArrayLike, y: ArrayLike | None) -> Session:
-        session = self._open(None, self._domain() or domain_of(X, self.log_scale))
-        check_same_rows(X, y)
-        ledger, (points, labels) = session.ledger, self._admit_runs(session, X)
+        session = self._open(None, self._domain() or _domain_around(X, self.log_scale))
+        ledger, (points, labels) = session.ledger, self._read_runs(session, X, y)
         given = {ledger.find(x) for x in points}
         supplied = {p for p, point in enumerate(ledger.points) if point.round == UNASKED}
         others = {run.point for run in ledger.results} - given
@@ -345,32 +351,41 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         return session
 
     @staticmethod
-    def _admit_runs(session: Session, X: ArrayLike) -> tuple[Array, list[str] | None]:
+    def _read_runs(
+        session: Session, X: ArrayLike, y: object, rounding: ArrayLike | None = None
+    ) -> tuple[Array, list[str] | None]:
         """The points, and the labels that they give to inputs without names."""
+        check_same_rows(X, y)
         domain, labels = session.ledger.domain, column_names(X)
         if labels and (len(labels) != len(domain.names) or sorted(labels) == sorted(domain.names)):
             labels = None
-        return domain.admit(domain.read_points(X, labels)), labels
+        points = domain.read_points(X, labels)
+        if rounding is not None:
+            points = session.ledger.unround(points, np.broadcast_to(rounding, points.shape))
+        return domain.admit(points), labels
 
-    @staticmethod
-    def _admit(session: Session, X: ArrayLike) -> Array:
-        return session.ledger.domain.admit(session.ledger.domain.read_points(X))
+    def _true_outputs(self, X: object, y: object, n_points: int) -> Array:
+        check_same_rows(X, y)
+        outputs = self._session.ledger.outputs
+        rows, failed = outputs.read(split_rows(y, n_points))[0], np.full(outputs.size, np.nan)
+        return np.array([failed if isinstance(row, Failure) else row for row in rows])
 
-    @staticmethod
-    def _check_fit_arguments(X: Any, y: Any, executor: Any, callback: Any, max_time: Any) -> None:
-        if X is None and y is not None:
-            raise ValueError("fit was given y without X.")
-        if executor is not None and not hasattr(executor, "submit"):
-            raise ValueError(f"executor must be a concurrent.futures executor; got {executor!r}.")
-        if callback is not None and not callable(callback):
-            raise ValueError(f"callback must be callable or None; got {callback!r}.")
-        if max_time is not None and not (isinstance(max_time, Real) and float(max_time) > 0):
-            raise ValueError(f"max_time must be a positive number of seconds; got {max_time!r}.")
+    def _move(self, X: ArrayLike | None, old: str, new: str) -> Self:
+        session, domain = self._current(), self.domain_
+        session.move(None if X is None else domain.admit(domain.read_points(X)), old, new)
+        session.end_outage()
+        return self
 
-    def _simulate(self, func: Any, executor: Any, callback: Any, max_time: float | None) -> None:
-        session, raises = self._session, self.on_error == "raise"
+    def _simulate(
+        self,
+        func: Func,
+        executor: Executor | None,
+        callback: Callable[[Self], object] | None,
+        max_time: float | None,
+    ) -> None:
+        session = self._session
         session.warned.clear()
-        progress = messages.Progress(session.campaign) if self.verbose else None
+        progress = Progress(session.stop) if self.verbose else None
 
         def on_result() -> bool:
             self._warn_near_zero()
@@ -378,39 +393,47 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
                 progress.update()
             return callback is not None and bool(callback(self))
 
-        loop = Loop(
-            session, Simulator(func, self.vectorized, not raises), raises, on_result, max_time
+        simulator = Simulator(func, self.vectorized, isolate_faults=self.on_error == "skip")
+        workers, job = (
+            start_workers(executor, self.n_jobs),
+            (session, simulator, on_result, max_time),
         )
+        loop = ParallelLoop(*job, workers) if workers else Loop(*job)
         try:
-            # A Dask client's own futures are not those of concurrent.futures.
-            executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
-            loop.run(start_workers(executor, self.n_jobs))
-            reason = session.campaign.stop_reason()
+            loop.run()
             if progress is not None:
-                progress.finish(reason)
+                progress.finish()
         finally:
             if progress is not None:
                 progress.close()
-        if reason is None and not loop.called_off:
-            warnings.warn(messages.not_converged(session.campaign, None), ConvergenceWarning, 3)
-        self._announce(reason)
+        if not self._announce() and not loop.called_off:
+            warnings.warn(session.stop.out_of_time(), ConvergenceWarning, 3)
 
-    def _announce(self, reason: str | None) -> None:
-        session = self._session
-        session.note_stop(reason)
-        if reason is None:
+    def _announce(self) -> bool:
+        """Warn once of how the run has ended, and return whether it has."""
+        session, ending = self._session, self._session.stop.ending()
+        session.report()
+        if ending is None:
             session.warned.discard("stalled")  # there may be another outage
-        if reason is None or reason in session.warned:
-            return
-        session.warned.add(reason)
-        if session.ledger.count(FAILED) and session.ledger.count(DONE):
-            warnings.warn(messages.failure_notice(session.campaign), stacklevel=3)
-        if reason != "converged":
-            warnings.warn(messages.not_converged(session.campaign, reason), ConvergenceWarning, 3)
+        elif ending.reason not in session.warned:
+            session.warned.add(ending.reason)
+            if session.ledger.count(FAILED) and session.ledger.count(DONE):
+                warnings.warn(session.stop.failures(), stacklevel=3)
+            if ending.reason != "converged":
+                warnings.warn(ending.explain(), ConvergenceWarning, 3)
+        return ending is not None
 
     def _warn_near_zero(self) -> None:
         session = self._session
-        if session.ledger.progress.get("near_zero") and "near_zero" not in session.warned:
+        if session.ledger.state.near_zero and "near_zero" not in session.warned:
             session.warned.add("near_zero")
-            if len(session.campaign.review().near_zero):
-                warnings.warn(messages.near_zero_advice(session.campaign), stacklevel=3)
+            if advice := session.stop.near_zero():
+                warnings.warn(advice.strip(), stacklevel=3)
+
+
+def _domain_around(X: ArrayLike, log_scale: object) -> Domain:
+    """The box that just holds `X`, with the names of its columns if it has any."""
+    names = column_names(X)
+    points = check_array(unmasked(in_order(X, names or ())), dtype=float)
+    pairs = list(zip(points.min(axis=0), points.max(axis=0), strict=True))
+    return Domain(dict(zip(names, pairs, strict=True)) if names else pairs, log_scale)

@@ -1,35 +1,53 @@
-"""A campaign and its run file: every change to the ledger goes through here."""
+"""A run and its file: every change to the ledger goes through here."""
 
-import math
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
+from .._domain.domain import Domain
 from .._exceptions import ConflictWarning, RunFileError
+from .._outputs.outputs import Failure
 from .._runs.file import RunFile
-from .._runs.ledger import DROPPED, FAILED, PENDING, QUEUED, UNASKED, Ledger
-from .._runs.outputs import Failure
-from .._runs.signals import uninterrupted
+from .._runs.ledger import FAILED, PENDING, QUEUED, UNASKED, Ledger
+from .._signals import uninterrupted
 from .._types import Array
-from . import messages
-from .campaign import Campaign, Plan
-from .settings import Settings
+from .planning import Plan
+from .settings import Settings, draw_seed
+from .stop import Stop
 
 
 class Session:
-    """`stored` is the form that the sampler's parameters take in the run file."""
-
     def __init__(
-        self, settings: Settings, ledger: Ledger, file: RunFile | None, stored: dict[str, Any]
+        self, settings: Settings, domain: Domain | None, ledger: Ledger | None, file: RunFile | None
     ) -> None:
-        if ledger.output_shape is not None:
-            settings.tolerance.check_outputs(math.prod(ledger.output_shape))
-        self.settings, self.ledger, self.file = settings, ledger, file
-        self.meta: dict[str, Any] = {"settings": stored, "live": True}
-        self.campaign = Campaign(settings, ledger)
+        """Go on from `ledger`, whose file is `file`, and from the settings' checkpoint."""
+        if ledger is not None and domain not in (None, ledger.domain):
+            raise ValueError(
+                "bounds or log_scale changed after sampling began. Call fit to start afresh, or "
+                "fit(X, y) to keep the runs that still apply."
+            )
+        if ledger is None and domain is not None:
+            ledger = Ledger(domain, draw_seed(settings.random_state))
+        self.file = None if settings.checkpoint is None else RunFile(settings.checkpoint)
+        in_memory = None
+        if self.file and file and file.path == self.file.path:
+            self.file = file
+        elif self.file and self.file.path.exists():
+            in_memory, ledger = ledger, self.file.read(like=ledger)
+        if ledger is None:
+            raise ValueError("bounds is needed, unless fit is given an X to take the range of.")
+        named = ledger.outputs.named(settings.output_names)
+        named.fit_tolerance(settings.tolerance)
+        self.settings, self.ledger, self.stop = settings, ledger, Stop(settings, ledger)
         self.warned: set[str] = set()
+        ledger.outputs = named
+        if in_memory is not None and in_memory.results:
+            X, rows = in_memory.runs()
+            self.tell(X, rows, in_memory.domain.labels)
+
+    @property
+    def budget_left(self) -> int:
+        return self.ledger.room_under(self.settings.max_evals)
 
     def refresh(self) -> None:
         if self.file is not None:
@@ -40,53 +58,34 @@ class Session:
         """Mark as pending exactly `n` points, or the next batch that the budget allows."""
         self.refresh()
         self.end_outage()
-        while True:
-            size = n or min(self.settings.batch_size or 1, self.campaign.budget_left)
-            if size <= 0:
-                return []
-            if self.campaign.needs_outage_check():
-                self._edit(partial(self.campaign.outages.queue_tests, size))
+        while (size := n or min(self.settings.batch_size or 1, self.budget_left)) > 0:
+            if self.stop.needs_outage_check():
+                with self.editing():
+                    self.stop.outages.queue_tests(size)
             shortfall = size - self.ledger.count(QUEUED)
-            if shortfall > 0:  # planning can be slow, so it holds no lock
-                self.adopt(self.campaign.planner(shortfall if n else None)())
-            elif points := self._hand_out(size, size if n or self.settings.batch_size else None):
+            if shortfall > 0:
+                self.adopt(Plan(self.stop, shortfall if n else None))
+            elif points := self._hand_out(size, exactly=bool(n or self.settings.batch_size)):
                 return points
-
-    def end_outage(self) -> None:
-        """Take it that the cause has gone."""
-        if self.ledger.outage.cause:
-            self._edit(lambda: setattr(self.ledger.outage, "cause", ""), even_if_unsaved=True)
+        return []
 
     def adopt(self, plan: Plan) -> None:
-        self._edit(lambda: self.campaign.adopt(plan))
+        plan.worked_out()  # which can be slow, so it holds no lock
+        with self.editing():
+            plan.adopt(self.ledger)
 
     def tell(
-        self, X: Array, rows: list[Any], labels: list[str] | None = None
+        self, X: Array, rows: list[object], labels: list[str] | None = None
     ) -> list[Array | Failure]:
         """Record runs. If the file cannot take them, they stay in memory and this raises."""
-        ledger, conflicts = self.ledger, []
-        outcomes: list[Array | Failure] = []
-
-        def record() -> None:
-            checked, known = ledger.known_outputs.read(rows)
-            if known.shape is not None:
-                self.settings.tolerance.check_outputs(math.prod(known.shape))
-            ledger.output_shape, outcomes[:], n_points = known.shape, checked, len(ledger.points)
-            if known.names:
-                ledger.progress["output_names"] = known.names
-            self._label_inputs(labels)
-            for row, (x, outcome) in enumerate(zip(X, checked, strict=True)):
-                y, message = (
-                    (None, outcome.message) if isinstance(outcome, Failure) else (outcome, "")
-                )
-                if ledger.record(x, y, message):
-                    conflicts.append(row)
-            if ledger.count(FAILED):
-                # Runs that were never asked for come in any order, so a streak means nothing.
-                ledger.outage.cleared += [p for p in ledger.having(FAILED) if p >= n_points]
-            self.campaign.outages.update()
-
-        self._edit(record, even_if_unsaved=True)
+        ledger = self.ledger
+        with self.editing(even_if_unsaved=True):
+            outcomes, outputs = ledger.outputs.read(rows)
+            outputs.fit_tolerance(self.settings.tolerance)
+            ledger.outputs, n_points = outputs, len(ledger.points)
+            ledger.label_inputs(labels)
+            conflicts = [row for row, x in enumerate(X) if ledger.record(x, outcomes[row])]
+            self.stop.outages.update(first_unasked=n_points)
         if conflicts:
             warnings.warn(
                 f"Rows {conflicts[:10]} repeat points that were told before with a different "
@@ -98,145 +97,94 @@ class Session:
 
     def enqueue(self, X: Array, labels: list[str] | None) -> None:
         """Queue the user's own points."""
-
-        def add() -> None:
-            self._label_inputs(labels)
+        with self.editing():
+            self.ledger.label_inputs(labels)
             for x in X:
                 if not self.ledger.knows(x):
                     self.ledger.add_point(x, UNASKED, QUEUED)
 
-        self._edit(add)
-
-    def _label_inputs(self, labels: list[str] | None) -> None:
-        if labels and self.ledger.domain.labels is None:
-            self.ledger.progress["input_labels"] = labels
-
-    def move(self, X: Array | None, old: str, new: str) -> None:
+    def move(self, X: Array | None, old: str, new: str = QUEUED) -> None:
         """Change the state of the given points, or of all that are in state `old`."""
         ledger = self.ledger
-
-        def change() -> None:
-            points = ledger.having(old) if X is None else [ledger.find(x) for x in X]
-            for row, point in enumerate(points):
+        self.refresh()
+        if X is None and not ledger.count(old):
+            return
+        with self.editing(even_if_unsaved=True):
+            found = ledger.having(old) if X is None else [ledger.find(x) for x in X]
+            points = []
+            for row, point in enumerate(found):
                 if point is None or ledger.points[point].state != old:
                     raise ValueError(f"Row {row} of X is not a {old} point.")
+                points.append(point)
             for point in points:
-                ledger.set_state(point, new)  # type: ignore[arg-type]
-            if old == FAILED:
-                ledger.outage.cleared = sorted(set(ledger.outage.cleared).difference(points))
+                ledger.set_state(point, new)
+            outage = ledger.state.outage
+            outage.cleared = sorted(set(outage.cleared) - set(points if old == FAILED else ()))
 
-        if self.file is not None:
-            self.refresh()
-        if X is not None or ledger.count(old):
-            self._edit(change, even_if_unsaved=True)
+    def end_outage(self) -> None:
+        """Take it that the cause has gone."""
+        if self.ledger.state.outage.cause:
+            with self.editing(even_if_unsaved=True):
+                self.ledger.state.outage.cause = ""
 
-    def release(self, X: Array | None = None, *, requeue: bool = True) -> None:
-        self.move(X, PENDING, QUEUED if requeue else DROPPED)
-
-    def retry(self, X: Array | None = None) -> None:
-        self.move(X, FAILED, QUEUED)
-
-    def name_outputs(self, names: list[str]) -> None:
-        """Keep the outputs' names, if any are given, for the command line and exports."""
-
-        def store() -> None:
-            if names:
-                known = self.ledger.output_shape
-                if known is not None and math.prod(known) != len(names):
-                    raise ValueError(
-                        f"The run has {math.prod(known)} outputs; got the names {names}."
-                    )
-                self.ledger.progress["output_names"] = names
-
-        self.settings.tolerance.check_outputs(len(names) or self.settings.tolerance.atol.size)
-        self._edit(store)
-
-    def status(self, reason: str | None) -> dict[str, Any] | None:
-        if reason is None:
-            return None
-        return {
-            "reason": reason,
-            "n_evals": len(self.ledger.results),
-            "error": self.campaign.error(),
-            "excluded_share": self.campaign.outcome().excluded_share,
-            "message": messages.ending(self.campaign, reason),
-        }
-
-    def note_stop(self, reason: str | None) -> None:
-        """Keep the verdict in the file, for programs that only look at it."""
-        if self.campaign.outage() and not self.campaign.saw_outage:
-            self.campaign.saw_outage = True
-            self._edit(lambda: setattr(self.ledger.outage, "reported", True), even_if_unsaved=True)
-        self.store_status(reason)
-
-    def store_status(self, reason: str | None) -> None:
-        if self.file is None:
-            return
-        stored, n_evals = self.file.meta.get("status"), len(self.ledger.results)
-        status = self.status(reason)
-        if status != stored and (status or (stored and stored["n_evals"] == n_evals)):
-            self.meta["status"] = status
+    def report(self) -> None:
+        """Note that the user has been given the verdict, and keep it in the file."""
+        outages, file = self.stop.outages, self.file
+        if outages.cause() and not outages.is_reported_here:
+            with self.editing(even_if_unsaved=True):
+                outages.is_reported_here = self.ledger.state.outage.reported = True
+        if file is not None and self.stop.verdict() != file.verdict_on(self.ledger):
             # A finished run may well be read-only, and the verdict can be worked out again.
             with suppress(RunFileError):
-                self.flush()
-            del self.meta["status"]
+                self.save(file)
 
-    def flush(self) -> None:
-        self._edit(lambda: None)
+    def save(self, file: RunFile) -> None:
+        """Bring the checkpoint up to date, or write a snapshot to another file."""
+        verdict = self.stop.verdict()
+        if self.file is not None and self.file.path.resolve() == file.path.resolve():
+            with self.editing():
+                self.file.verdict = verdict
+            return
+        if file.path.exists() and (file.path.is_dir() or file.path.stat().st_size):
+            file.check()
+        file.verdict = verdict
+        file.write_whole(self.ledger, self.settings.stored, is_live=False)
 
-    def _hand_out(self, least: int, most: int | None) -> list[int]:
-        points: list[int] = []
-
-        def take() -> None:
-            if self.ledger.count(QUEUED) >= least:  # another process may have been quicker
-                tests = self.campaign.outages.tests(QUEUED)
-                others = [point for point in self.ledger.having(QUEUED) if point not in tests]
-                budget = max(self.campaign.budget_left, 0)
-                points.extend((tests + others)[:most] if most else (tests or others)[:budget])
-            for point in points:
-                self.ledger.set_state(point, PENDING)
-
-        try:
-            self._edit(take)
-        except RunFileError:
-            for point in points:
-                self.ledger.set_state(point, QUEUED)
-            raise
-        return points
-
-    def _edit(self, change: Callable[[], None], *, even_if_unsaved: bool = False) -> None:
-        applied = False
+    @contextmanager
+    def editing(self, *, even_if_unsaved: bool = False) -> Iterator[None]:
+        """One transaction. It first takes in what other processes have written."""
+        file, stored, failure = self.file, self.settings.stored, None
         with uninterrupted():
-            if self.file is None:
-                return change()
             try:
-                if not self.file.meta or not self.file.path.exists():
-                    self._create_file(self.file)
-                with self.file.editing(self.ledger, self.meta):
-                    applied = True
-                    change()
+                with ExitStack() as stack:
+                    try:
+                        if file is not None:
+                            stack.enter_context(file.editing(self.ledger, stored))
+                    except RunFileError as error:
+                        if not even_if_unsaved:
+                            raise
+                        failure = error
+                    yield
+                if failure is not None:
+                    raise failure
             except RunFileError:
-                if even_if_unsaved and not applied:
-                    change()
+                if file is not None:
+                    file.rescue(self.ledger, stored)
                 raise
 
-    def _create_file(self, file: RunFile) -> None:
-        if file.write_whole(self.ledger, self.meta, replace=False):
-            self.ledger.changed.clear()
-        else:  # another process has just made it
-            check_same_problem(RunFile(file.path).read(), self.ledger, file)
-            if self.ledger.points:
-                raise RunFileError(f"Another process has started its own run in {file.path}.")
-
-
-def check_same_problem(stored: Ledger, wanted: Ledger, file: RunFile) -> None:
-    ours, theirs = wanted.domain, stored.domain
-    for what, given, found in [
-        ("input names", ours.names, theirs.names),
-        *((key, ours.settings()[key], theirs.settings()[key]) for key in ("bounds", "log_scale")),
-    ]:
-        if given != found:
-            raise RunFileError(
-                f"The run file {file.path} was made with other {what}: it has {found}, and the "
-                f"sampler has {given}. Use another path for another problem."
-            )
+    def _hand_out(self, size: int, exactly: bool) -> list[int]:
+        ledger, points = self.ledger, []
+        try:
+            with self.editing():
+                tests = self.stop.outages.tests(QUEUED)
+                others = [point for point in ledger.having(QUEUED) if point not in tests]
+                if ledger.count(QUEUED) >= size:  # another process may have been quicker
+                    most = max(self.budget_left, 0)
+                    points = (tests + others)[:size] if exactly else (tests or others)[:most]
+                for point in points:
+                    ledger.set_state(point, PENDING)
+        except RunFileError:
+            for point in points:
+                ledger.set_state(point, QUEUED)
+            raise
+        return points

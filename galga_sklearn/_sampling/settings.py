@@ -1,7 +1,7 @@
-"""The sampler's parameters, checked."""
+"""The sampler's parameters: checked, and as a run file holds them."""
 
+import os
 import re
-from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 from sklearn import config_context
 
+from .._domain.domain import Domain
+from .._models.base import AUTO, Model
+from .._outputs.tolerance import Tolerance
+from .._state import Goal
 from .._strategies.base import Strategy
 from .._strategies.guided.strategy import GuidedStrategy
 from .._strategies.paper import PaperStrategy
 from .._strategies.space_filling import LatinHypercubeStrategy, SobolStrategy
-from .._tolerance import Tolerance
+from .._types import FilePath, Regressor
 
 STRATEGIES: dict[str, type[Strategy]] = {
     "guided": GuidedStrategy,
@@ -21,43 +25,111 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "sobol": SobolStrategy,
     "lhs": LatinHypercubeStrategy,
 }
-ESTIMATORS = ("linear", "gp", "rbf", "auto")
+_AS_GIVEN = ("confidence", "max_evals", "batch_size", "vectorized", "on_error", "n_jobs", "verbose")
 
 
-@dataclass(frozen=True)
 class Settings:
-    """What decides where to sample and when to stop."""
+    """Every parameter but the domain's. `stored` has them as plain values, never code."""
 
-    strategy: Strategy
-    estimator: Any
-    tolerance: Tolerance
-    confidence: float | None
-    max_evals: int
-    batch_size: int | None
+    def __init__(self, params: dict[str, Any]) -> None:
+        def checked(name: str, is_valid: object, allowed: str) -> Any:
+            if not is_valid:
+                raise ValueError(f"{name} must be {allowed}; got {params[name]!r}.")
+            return params[name]
+
+        def optional(name: str, is_valid: object, allowed: str) -> Any:
+            return checked(name, params[name] is None or is_valid, f"{allowed} or None")
+
+        self.tolerance = Tolerance(params["rtol"], params["atol"], params["quantile"])
+        given = params["strategy"]
+        self.strategy: Strategy = STRATEGIES[given]() if str(given) in STRATEGIES else given
+        allowed = f"one of {list(STRATEGIES)} or a Strategy"
+        checked("strategy", isinstance(self.strategy, Strategy), allowed)
+
+        given, names = params["estimator"], [*Model.kinds, AUTO]
+        methods = [hasattr(given, method) for method in ("fit", "predict", "get_params")]
+        is_valid = given in names if isinstance(given, str | type) else all(methods)
+        self.estimator: str | Regressor = checked(
+            "estimator", is_valid, f"one of {names} or a regressor"
+        )
+
+        given = params["confidence"]
+        is_valid = isinstance(given, Real) and 0 < float(given) < 1
+        self.confidence: float | None = optional("confidence", is_valid, "in (0, 1)")
+        is_valid = given is None or self.tolerance.quantile < 1
+        checked("quantile", is_valid, "below 1 for an audit to support it")
+        count = "an integer of at least 1"
+        self.max_evals: int = checked("max_evals", is_count(params["max_evals"]), count)
+        self.batch_size: int | None = optional("batch_size", is_count(params["batch_size"]), count)
+        is_valid = params["on_error"] in ("skip", "raise")
+        self.on_error: str = checked("on_error", is_valid, "'skip' or 'raise'")
+        is_valid = isinstance(params["checkpoint"], str | os.PathLike)
+        self.checkpoint: FilePath | None = optional("checkpoint", is_valid, "a path")
+        given = params["output_names"]
+        is_valid = np.ndim(given) == 1 and len({n for n in given if isinstance(n, str)}) == len(
+            given
+        )
+        optional("output_names", is_valid, "a list of distinct strings")
+        self.output_names: list[str] = [] if given is None else list(map(str, given))
+        given = params["n_jobs"]
+        optional("n_jobs", isinstance(given, Integral) and given != 0, "a non-zero integer")
+        optional("func", callable(params["func"]), "callable")
+        checked("vectorized", params["vectorized"] in (True, False), "True or False")
+        checked("verbose", isinstance(params["verbose"], Integral), "an integer")
+        self.random_state: object = params["random_state"]
+        self.stored = self._as_stored(params)
 
     @cached_property
-    def goal(self) -> dict[str, Any]:
-        """The settings under which an audit or a stall was found, and outside which it is void."""
-        return {
-            **self.tolerance.settings(),
-            "confidence": self.confidence,
-            "strategy": type(self.strategy).__name__,
-            "estimator": _describe(self.estimator),
-        }
+    def goal(self) -> Goal:
+        parts = self.confidence, type(self.strategy).__name__, _describe(self.estimator)
+        rtol, atol, _ = self.tolerance.settings().values()
+        return Goal(rtol, atol, self.tolerance.quantile, *parts)
 
-    def is_goal(self, stored: dict[str, Any] | None) -> bool:
+    def is_goal(self, stored: Goal) -> bool:
         """Whether a stored goal is the present one. Early run files hold the estimator's repr."""
-        if stored is None or stored == self.goal:
-            return stored is not None
+        if stored == self.goal:
+            return True
         with config_context(print_changed_only=True):
-            printed = re.sub(r" at 0x\w+|\s", "", repr(self.estimator))
-        return "..." not in printed and stored == self.goal | {"estimator": printed}
+            printed = re.sub(r" at 0x\w+|\s", "", repr(self._given_estimator))
+        return "..." not in printed and vars(stored) == vars(self.goal) | {"estimator": printed}
 
     def in_whole_batches(self, n: int) -> int:
         return n + -n % (self.batch_size or 1)
 
+    def _as_stored(self, params: dict[str, Any]) -> dict[str, object]:
+        strategy, estimator, seed = params["strategy"], self.estimator, self.random_state
+        self._given_estimator = params["estimator"]
+        names = {kind: name for name, kind in STRATEGIES.items()}
+        if type(strategy) in names:
+            strategy = {"name": names[type(strategy)], "params": strategy.get_params()}
+        custom = {"strategy": strategy, "estimator": estimator}
+        return {
+            **self.tolerance.settings(),
+            **{name: params[name] for name in _AS_GIVEN},
+            **{
+                name: part if isinstance(part, str | dict) else {"custom": type(part).__name__}
+                for name, part in custom.items()
+            },
+            "random_state": seed if isinstance(seed, Integral) else None,
+        }
 
-def _describe(value: Any) -> str:
+
+def from_stored(stored: dict[str, Any], domain: Domain, given: dict[str, Any]) -> dict[str, Any]:
+    """The parameters of a run file, with those that are `given` in their place."""
+    params = stored | domain.arguments() | given
+    for name in "strategy", "estimator":
+        if not isinstance(value := params[name], dict):
+            continue
+        if "custom" in value:
+            raise ValueError(
+                f"This run used the custom {name} {value['custom']}, and a run file holds no "
+                f"code. Pass it again: load(path, {name}=...)."
+            )
+        params[name] = STRATEGIES[value["name"]](**value["params"])
+    return params
+
+
+def _describe(value: object) -> str:
     """A value in full, whatever the display settings and wherever it lies in memory."""
     if isinstance(value, np.ndarray | np.generic):
         return _describe(value.tolist())
@@ -72,47 +144,11 @@ def _describe(value: Any) -> str:
     return re.sub(r" at 0x\w+", "", repr(value))
 
 
-def check_settings(params: dict[str, Any]) -> Settings:
-    """Check every parameter but the domain's."""
-    tolerance = Tolerance(params["rtol"], params["atol"], params["quantile"])
-
-    def require(name: str, valid: bool, allowed: str) -> Any:
-        if not valid:
-            raise ValueError(f"{name} must be {allowed}; got {params[name]!r}.")
-        return params[name]
-
-    strategy, estimator = params["strategy"], params["estimator"]
-    if isinstance(strategy, str) and strategy in STRATEGIES:
-        strategy = STRATEGIES[strategy]()
-    require("strategy", isinstance(strategy, Strategy), f"one of {list(STRATEGIES)} or a Strategy")
-    is_regressor = not isinstance(estimator, type) and all(
-        hasattr(estimator, method) for method in ("fit", "predict", "get_params")
-    )
-    is_name = isinstance(estimator, str) and estimator in ESTIMATORS
-    require("estimator", is_name or is_regressor, f"one of {list(ESTIMATORS)} or a regressor")
-
-    confidence, n_jobs, batch_size = params["confidence"], params["n_jobs"], params["batch_size"]
-    if confidence is not None:
-        require(
-            "confidence", isinstance(confidence, Real) and 0 < float(confidence) < 1, "in (0, 1)"
-        )
-        require("quantile", tolerance.quantile < 1, "below 1 for an audit to support it")
-    require("func", params["func"] is None or callable(params["func"]), "callable or None")
-    require("max_evals", is_count(params["max_evals"]), "an integer of at least 1")
-    require("batch_size", batch_size is None or is_count(batch_size), "None or at least 1")
-    is_job_count = n_jobs is None or (isinstance(n_jobs, Integral) and n_jobs != 0)
-    require("n_jobs", is_job_count, "None or a non-zero integer")
-    require("on_error", params["on_error"] in ("skip", "raise"), "'skip' or 'raise'")
-    require("vectorized", params["vectorized"] in (True, False), "True or False")
-    require("verbose", isinstance(params["verbose"], Integral), "an integer")
-    return Settings(strategy, estimator, tolerance, confidence, params["max_evals"], batch_size)
-
-
-def is_count(value: Any) -> bool:
+def is_count(value: object) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool) and bool(value >= 1)
 
 
-def draw_seed(random_state: Any) -> int:
+def draw_seed(random_state: object) -> int:
     """The integer from which all of a run's random numbers follow."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31))

@@ -2,44 +2,45 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.stats import qmc
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
-from .._domain import Domain, log_columns
+from .._domain.domain import Domain
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
-from .._regressors.reader import inner_regressor
-from .._runs.outputs import Failure, Outputs, split_rows
+from .._outputs.outputs import Failure, Outputs, split_rows
+from .._outputs.tolerance import Tolerance
 from .._runs.simulator import Simulator
 from .._sampling.sampler import GALGASampler
 from .._sampling.settings import is_count
-from .._tolerance import Tolerance
-from .._types import Array
+from .._strategies.base import Strategy
+from .._types import Array, Func, Regressor
 from .scoring import HullKFold
 
 _SHARED_PARAMS = {"rtol", "atol", "quantile", "log_scale", "vectorized", "batch_size"}
+_TEST_SEED = 2**31  # unlike any design's
 
 
 def compare_designs(
-    func: Callable[[Array], Any],
-    bounds: Any,
+    func: Func,
+    bounds: object,
     *,
     budgets: int | Sequence[int],
-    strategies: Sequence[Any] = ("guided", "sobol", "lhs"),
-    estimators: Sequence[Any] = ("linear",),
+    strategies: Sequence[str | Strategy] = ("guided", "sobol", "lhs"),
+    estimators: Sequence[str | Regressor] = ("linear",),
     seeds: int | Sequence[int] = 3,
-    test: int | tuple[Any, Any] | None = 500,
-    cv: Any = None,
+    test: int | tuple[ArrayLike, ArrayLike] | None = 500,
+    cv: object = None,
     n_jobs: int | None = None,
     **params: Any,
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     """Run every strategy with every estimator and seed to the same budgets, and score them.
 
     Parameters
@@ -76,34 +77,32 @@ def compare_designs(
         raise ValueError(f"test must be a size, a pair (X, y) or None; got {test!r}.")
     if unknown := set(params) - _SHARED_PARAMS:
         raise ValueError(f"compare_designs does not take {sorted(unknown)}.")
-    each = itertools.product(
-        *([one] if isinstance(one, str) else one for one in (strategies, estimators)),
-        range(seeds) if isinstance(seeds, int) else seeds,
-    )
     samplers = [
-        GALGASampler(
-            bounds=bounds, strategy=s, estimator=e, random_state=seed, max_evals=sizes[0], **params
-        )
-        for s, e, seed in each
+        GALGASampler(bounds=bounds, strategy=s, estimator=e, random_state=seed, **params)
+        for s in ([strategies] if isinstance(strategies, str) else strategies)
+        for e in ([estimators] if isinstance(estimators, str) else estimators)
+        for seed in (range(seeds) if isinstance(seeds, int) else seeds)
     ]
     for sampler in samplers:  # refuse a bad setting before anything is paid for
-        clone(sampler).ask(1)
+        clone(sampler).set_params(max_evals=sizes[0]).ask(0)
 
     domain = Domain(bounds, params.get("log_scale", ()))
-    tolerance = Tolerance(
-        **{key: params[key] for key in ("rtol", "atol", "quantile") if key in params}
-    )
+    goal = Tolerance(**{key: params[key] for key in ("rtol", "atol", "quantile") if key in params})
     simulate = _Remembering(Simulator(func, params.get("vectorized", False), True), n_jobs)
     test_set = _test_set(test, domain, simulate)
     test_runs, rows = len(simulate.known), []
     for sampler, size in itertools.product(samplers, sizes):
         sampler.set_params(max_evals=size)
         while len(X := sampler.ask()):
-            if sampler.tell(X, simulate(X))._started().campaign.outage():
+            runs = [
+                y if isinstance(y, Failure) else simulate.outputs.unflatten(y) for y in simulate(X)
+            ]
+            if sampler.tell(X, runs)._started().stop.outages.cause():
                 raise RuntimeError(sampler.stop_message_)
+        tolerance = simulate.outputs.fit_tolerance(goal)
         with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
             if test_set is None:
-                errors = _cross_validated(sampler, domain, tolerance, cv or HullKFold())
+                errors = _cross_validated(sampler, tolerance, cv or HullKFold())
             else:
                 errors = tolerance.errors(sampler.predict(test_set[0]), test_set[1])
         rows.append({
@@ -111,7 +110,7 @@ def compare_designs(
             "estimator": " ".join(str(sampler.estimator).split()),
             "seed": sampler.random_state,
             "n_evals": sampler.n_evals_,
-            "error": tolerance.level(errors),
+            "error": tolerance.quantile_of(errors),
             "estimated_error": sampler.error_,
             "scored_on": "cross-validation" if test_set is None else "test set",
         })  # fmt: skip
@@ -123,10 +122,10 @@ class _Remembering:
 
     def __init__(self, simulator: Simulator, n_jobs: int | None) -> None:
         self.simulator, self.n_jobs = simulator, n_jobs
-        self.known: dict[bytes, Any] = {}
+        self.known: dict[bytes, Array | Failure] = {}
         self.outputs = Outputs()
 
-    def __call__(self, X: Array) -> list[Any]:
+    def __call__(self, X: Array) -> list[Array | Failure]:
         new = X[[x.tobytes() not in self.known for x in X]]
         batches = [new] if self.simulator.vectorized and len(new) else new[:, None]
         results = Parallel(self.n_jobs)(
@@ -136,14 +135,13 @@ class _Remembering:
         self.known.update(zip(map(np.ndarray.tobytes, new), rows, strict=True))
         return [self.known[x.tobytes()] for x in X]
 
-    def read(self, rows: list[Any]) -> list[Array | Failure]:
+    def read(self, rows: list[object]) -> list[Array | Failure]:
         """The rows with their outputs in one order, whichever design or test set they are of."""
         outcomes, self.outputs = self.outputs.read(rows)
-        shape = self.outputs.shape or ()
-        return [y if isinstance(y, Failure) else y.reshape(shape) for y in outcomes]
+        return outcomes
 
     @staticmethod
-    def _run(simulator: Simulator, X: Array) -> list[Any]:
+    def _run(simulator: Simulator, X: Array) -> list[object]:
         return [Failure(y.message) if isinstance(y, Failure) else deepcopy(y) for y in simulator(X)]
 
 
@@ -151,7 +149,7 @@ def _test_set(test: Any, domain: Domain, simulate: _Remembering) -> tuple[Array,
     if test is None:
         return None
     if is_count(test):
-        X = domain.from_unit(qmc.LatinHypercube(domain.n_free, rng=2**31).random(test))
+        X = domain.sample(test, _TEST_SEED, design="lhs")
         outcomes = simulate(X)
     else:
         check_same_rows(*test)
@@ -163,9 +161,9 @@ def _test_set(test: Any, domain: Domain, simulate: _Remembering) -> tuple[Array,
     return X[good], np.array([outcomes[row] for row in good])
 
 
-def _cross_validated(sampler: GALGASampler, domain: Domain, tolerance: Tolerance, cv: Any) -> Array:
-    X, y, errors = log_columns(sampler.X_, domain.log), sampler.y_, []
+def _cross_validated(sampler: GALGASampler, tolerance: Tolerance, cv: object) -> Array:
+    X, y, errors = sampler.X_, sampler.y_, []
     for train, test in check_cv(cv).split(X, y):
-        model = clone(inner_regressor(sampler.estimator_)).fit(X[train], y[train])
+        model = clone(sampler.estimator_).fit(X[train], y[train])
         errors.append(tolerance.errors(model.predict(X[test]), y[test]))
     return np.concatenate(errors)

@@ -1,7 +1,6 @@
 """A scorer and a splitter for scikit-learn's model selection."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,21 +8,25 @@ from sklearn.metrics import make_scorer
 from sklearn.model_selection import BaseCrossValidator, KFold
 from sklearn.utils import check_array
 
-from .._labels import as_floats, unmasked
+from .._labels import as_floats, column_names, unmasked
+from .._outputs.outputs import Outputs
+from .._outputs.tolerance import Tolerance
 from .._regressors.checks import check_finite
 from .._regressors.delaunay import DelaunayLinearRegressor
-from .._tolerance import Tolerance
 from .._types import Array
 
 
-def tolerance_error(y_true: ArrayLike, y_pred: ArrayLike, **goal: Any) -> float:
-    tolerance, true = Tolerance(**goal), as_floats(y_true)
+def tolerance_error(y_true: ArrayLike, y_pred: ArrayLike, **goal: object) -> float:
+    true = as_floats(y_true)
     check_finite(true, "y")
-    tolerance.check_outputs(true[0].size)
-    return tolerance.level(tolerance.errors(np.asarray(y_pred, dtype=float), true))
+    outputs = Outputs(true.shape[1:], column_names(y_true))
+    tolerance = outputs.fit_tolerance(Tolerance(**goal))
+    return tolerance.quantile_of(tolerance.errors(np.asarray(y_pred, dtype=float), true))
 
 
-def tolerance_scorer(rtol: float = 0.01, atol: ArrayLike = 0.0, quantile: float = 0.95) -> Any:
+def tolerance_scorer(
+    rtol: float = 0.01, atol: ArrayLike = 0.0, quantile: float = 0.95
+) -> Callable[..., float]:
     """A scorer that gives minus the error quantile, in multiples of the tolerance.
 
     A score of -1 or more meets the goal. The parameters are the sampler's.
@@ -52,15 +55,15 @@ class HullKFold(BaseCrossValidator):
     [[1], [2]]
     """
 
-    def __init__(self, n_splits: int = 5, *, random_state: Any = 0) -> None:
+    def __init__(self, n_splits: int = 5, *, random_state: int | None = 0) -> None:
         self.n_splits = n_splits
         self.random_state = random_state
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(self, X: object = None, y: object = None, groups: object = None) -> int:
         return self.n_splits
 
     def split(
-        self, X: ArrayLike, y: Any = None, groups: Any = None
+        self, X: ArrayLike, y: object = None, groups: object = None
     ) -> Iterator[tuple[Array, Array]]:
         folds, on_hull = KFold(self.n_splits), hull_vertices(check_array(unmasked(X)))
         inner = np.random.default_rng(self.random_state).permutation(np.flatnonzero(~on_hull))

@@ -1,7 +1,6 @@
 """Choosing the few rows of a table that reproduce the rest."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +9,17 @@ from sklearn.base import clone
 
 from .._exceptions import ExtrapolationWarning
 from .._geometry.mesh import extent
+from .._labels import column_names
+from .._outputs.outputs import Outputs
+from .._outputs.tolerance import Tolerance
 from .._regressors.checks import check_table
 from .._regressors.delaunay import DelaunayLinearRegressor
-from .._tolerance import Tolerance
-from .._types import Array
+from .._types import Array, Regressor
 
-_GROWTH = 0.04
-_PRUNING_TRIALS = 150
+_GROWTH = 0.04  # of the kept rows in a step, and so the most by which they overshoot
+_PRUNING_TRIALS = 150  # each is a refit
+_CANDIDATES_PER_PICK = 200  # the worst rows come in clumps, of which each gives one pick
+_CLUMP = 1.5  # a clump's radius, against its distance from the kept rows
 
 
 def thin_table(
@@ -26,7 +29,7 @@ def thin_table(
     rtol: float = 0.01,
     atol: ArrayLike = 0.0,
     quantile: float = 1.0,
-    estimator: Any = None,
+    estimator: Regressor | None = None,
 ) -> Array:
     """The numbers of a small set of rows from which the others are predicted within a tolerance.
 
@@ -52,17 +55,17 @@ def thin_table(
     """
     tolerance = Tolerance(rtol, atol, quantile)
     inputs, outputs = check_table(DelaunayLinearRegressor(), X, y)
-    tolerance.check_outputs(outputs[0].size)
+    tolerance = Outputs(outputs.shape[1:], column_names(y)).fit_tolerance(tolerance)
     template = DelaunayLinearRegressor() if estimator is None else estimator
     low, span, _ = extent(inputs)
     unit = (inputs - low) / span
 
-    def judge(kept: Array) -> tuple[Any, Array, bool]:
+    def judge(kept: Array) -> tuple[Regressor, Array, bool]:
         model, errors = clone(template).fit(inputs[kept], outputs[kept]), np.zeros(len(kept))
         if kept.all():
             return model, errors, True
         errors[~kept] = tolerance.errors(model.predict(inputs[~kept]), outputs[~kept])
-        return model, errors, tolerance.level(errors[~kept]) <= 1
+        return model, errors, tolerance.quantile_of(errors[~kept]) <= 1
 
     kept = np.zeros(len(inputs), bool)
     kept[inputs.argmin(axis=0)] = kept[inputs.argmax(axis=0)] = True
@@ -85,11 +88,11 @@ def thin_table(
 def _worst_apart(unit: Array, kept: Array, errors: Array) -> list[int]:
     """The worst rows, passing over any that is nearer to an earlier pick than to the table."""
     size = 1 + int(_GROWTH * kept.sum())
-    rows = np.argsort(-errors)[: min(200 * size, int((errors > 1).sum()))]
+    rows = np.argsort(-errors)[: min(_CANDIDATES_PER_PICK * size, int((errors > 1).sum()))]
     gaps = KDTree(unit[kept]).query(unit[rows])[0]
     picks: list[int] = []
     while len(rows) and len(picks) < size:
         picks.append(rows[0])
-        clear = np.linalg.norm(unit[rows] - unit[rows[0]], axis=1) > 1.5 * gaps
+        clear = np.linalg.norm(unit[rows] - unit[rows[0]], axis=1) > _CLUMP * gaps
         rows, gaps = rows[clear], gaps[clear]
     return picks

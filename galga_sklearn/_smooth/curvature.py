@@ -6,7 +6,8 @@ import numpy as np
 
 from .._types import Array
 
-_STEP = 0.02
+_STEP = 0.02  # wide enough to pass over a kernel's rounding
+_N_POINTS = 256  # a mean needs no more
 _FLATTEST = 1e-3  # the least curvature that a direction is credited with, against the most
 _SHARPEST = 1e100  # keeps a bend finite where no error is allowed
 
@@ -16,6 +17,7 @@ def curvature_metric(function: Callable[[Array], Array], points: Array, units: A
 
     `units`, (points, outputs), is the size in which each output's error is counted.
     """
+    points, units = points[:_N_POINTS], units[:_N_POINTS]
     n_points, n_dims = points.shape
     points = points.clip(2 * _STEP, 1 - 2 * _STEP)
     steps, centre = _STEP * np.eye(n_dims), function(points)

@@ -8,14 +8,19 @@ from .._types import Array
 from .kernels import Kernel
 from .solve import Solution
 
-LARGEST_PATCH = 1000
+LARGEST_PATCH = 1000  # nodes, which factorise in a few hundredths of a second
+_SHARED, _BLENDED = (
+    (0.35, 0.65),
+    (0.45, 0.55),
+)  # so that each half has nodes beyond where it is used
+_LARGEST_HALF = 0.8  # a split that ties leave more uneven than this is not worth making
 
 
 class Patches:
-    """Two halves of a table that share its middle 30%, and are blended across its middle 10%."""
+    """Two halves of a table that overlap, and are blended across its middle."""
 
     def __init__(self, kernel: Kernel, X: Array, Y: Array, axis: int) -> None:
-        first, self.start, self.end, last = np.quantile(X[:, axis], [0.35, 0.45, 0.55, 0.65])
+        first, last, self.start, self.end = np.quantile(X[:, axis], _SHARED + _BLENDED)
         self.axis, self.X = axis, X
         self.rows = X[:, axis] <= last, X[:, axis] >= first
         self.halves = [interpolate(kernel, X[rows], Y[rows]) for rows in self.rows]
@@ -23,8 +28,8 @@ class Patches:
     def predict(self, X: Array) -> Array:
         return self._blend(X, lambda half, rows: half.predict(X[rows]))
 
-    def spread(self, X: Array) -> Array:
-        return self._blend(X, lambda half, rows: half.spread(X[rows])[:, None])[:, 0]
+    def std(self, X: Array) -> Array:
+        return self._blend(X, lambda half, rows: half.std(X[rows])[:, None])[:, 0]
 
     def left_out(self) -> tuple[Array, Array]:
         def of_half(half: "Solution | Patches", rows: Array) -> Array:
@@ -47,7 +52,7 @@ class Patches:
 def interpolate(kernel: Kernel, X: Array, Y: Array) -> Solution | Patches:
     if len(X) > LARGEST_PATCH:
         for axis in np.argsort(-kernel.stretch(X).std(axis=0)):
-            first, last = np.quantile(X[:, axis], [0.35, 0.65])
-            if max(np.mean(X[:, axis] <= last), np.mean(X[:, axis] >= first)) < 0.8:
+            first, last = np.quantile(X[:, axis], _SHARED)
+            if max(np.mean(X[:, axis] <= last), np.mean(X[:, axis] >= first)) < _LARGEST_HALF:
                 return Patches(kernel, X, Y, axis)
     return Solution(kernel, X, Y)

@@ -9,13 +9,14 @@ from .._types import Array
 from .kernels import Kernel
 
 _ENTRIES_AT_ONCE = 2**20
+_USUAL_JITTER, _JITTER = 1e-11, {"cubic": 1e-13}  # about the rounding of a matrix of 1,000 rows
 
 
 class Solution:
     """The interpolant of `Y`, (n, K), at points `X` of the unit cube.
 
     The trend is projected out of the kernel matrix, which leaves it positive definite for the
-    cubic as well as for true covariances. Spreads are for a process of unit amplitude.
+    cubic as well as for true covariances. Variances are for a process of unit amplitude.
     """
 
     def __init__(self, kernel: Kernel, X: Array, Y: Array) -> None:
@@ -30,7 +31,7 @@ class Solution:
         self._core = self._basis.T @ self._overlap
         half = self._overlap - self._basis @ (self._core + np.eye(len(self._core))) / 2
         matrix -= np.hstack([half, self._basis]) @ np.hstack([self._basis, half]).T
-        self.factor, self._jitter = _factorise(matrix, 1e-13 if kernel.name == "cubic" else 1e-11)
+        self.factor, self._jitter = _factorise(matrix, _JITTER.get(kernel.name, _USUAL_JITTER))
 
         self.coefficients = self._detrend(
             cho_solve((self.factor, True), self._detrend(Y), check_finite=False)
@@ -45,7 +46,7 @@ class Solution:
         return inverse - self._basis @ self._basis.T / (1 + self._jitter)
 
     def left_out(self) -> tuple[Array, Array]:
-        """Each row's value less its prediction from the others, and that prediction's spread."""
+        """Each row's leave-one-out residual, and the standard deviation expected of it."""
         root = lapack.dtrtri(self.factor, lower=True)[0]
         diagonal = (root**2).sum(axis=0) - (self._basis**2).sum(axis=1) / (1 + self._jitter)
         diagonal = np.maximum(diagonal, 1e-12)
@@ -58,7 +59,7 @@ class Solution:
             for part in self._in_parts(X)
         ])  # fmt: skip
 
-    def spread(self, X: Array) -> Array:
+    def std(self, X: Array) -> Array:
         """The standard deviation of the prediction at each point."""
         variances = []
         for part in self._in_parts(X):

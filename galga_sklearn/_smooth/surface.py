@@ -1,9 +1,10 @@
 """A kernel interpolant of outputs, some of them taken in their logarithm."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._state import StoredKernel
 from .._types import Array
 from .kernels import Kernel
 from .patches import interpolate
@@ -16,42 +17,45 @@ def binary_scale(y: Array) -> Array:
     return np.ldexp(0.5, np.frexp(np.abs(y).max(axis=0))[1])
 
 
-class Recipe(NamedTuple):
+class Hyperparameters(NamedTuple):
     """Everything about a surface but its table."""
 
     kernel: Kernel
     log: bool  # whether outputs that are positive throughout are taken in their logarithm
 
-    def plain(self) -> list[Any]:
-        return [self.kernel.name, self.kernel.rates.tolist(), self.kernel.warps.tolist(), self.log]
+    def stored(self) -> StoredKernel:
+        return self.kernel.name, self.kernel.rates.tolist(), self.kernel.warps.tolist(), self.log
 
     @classmethod
-    def from_plain(cls, values: list[Any]) -> "Recipe":
+    def restore(cls, values: StoredKernel) -> "Hyperparameters":
         name, rates, warps, log = values
         return cls(Kernel(name, np.array(rates), np.array(warps)), log)
 
 
 class Surface:
-    """Methods that speak of levels work on the outputs in their logarithm, or scaled near 1."""
+    """The kernel sees latent values: the outputs in their logarithm, or scaled near 1."""
 
-    def __init__(self, recipe: Recipe, X: Array, y: Array) -> None:
-        self.recipe, self.logged = recipe, recipe.log & np.all(y > 0, axis=0)
+    def __init__(self, hyperparameters: Hyperparameters, X: Array, y: Array) -> None:
+        self.hyperparameters, self.logged = (
+            hyperparameters,
+            hyperparameters.log & np.all(y > 0, axis=0),
+        )
         self._scale = binary_scale(y)
         self._limit = np.maximum(np.abs(y).max(axis=0), _LARGEST)
-        self.levels = np.log(y, out=y / self._scale, where=self.logged)
-        self._offset = self.levels[0]  # so that a constant output is reproduced exactly
-        self.solution = interpolate(recipe.kernel, X, self.levels - self._offset)
+        self.latent = np.log(y, out=y / self._scale, where=self.logged)
+        self._offset = self.latent[0]  # so that a constant output is reproduced exactly
+        self.solution = interpolate(hyperparameters.kernel, X, self.latent - self._offset)
 
-    def from_levels(self, levels: Array) -> Array:
+    def from_latent(self, latent: Array) -> Array:
         with np.errstate(over="ignore"):  # a surface through noise can swing without bound
-            values = np.exp(levels, out=levels * self._scale, where=self.logged)
+            values = np.exp(latent, out=latent * self._scale, where=self.logged)
         return values.clip(-self._limit, self._limit)
 
-    def predict_levels(self, X: Array) -> Array:
+    def predict_latent(self, X: Array) -> Array:
         return self.solution.predict(X) + self._offset
 
     def predict(self, X: Array) -> Array:
-        return self.from_levels(self.predict_levels(X))
+        return self.from_latent(self.predict_latent(X))
 
     def loo_predict(self) -> Array:
-        return self.from_levels(self.levels - self.solution.left_out()[0])
+        return self.from_latent(self.latent - self.solution.left_out()[0])

@@ -9,12 +9,16 @@ from scipy.spatial import KDTree
 from .._types import Array
 from .kernels import Kernel
 from .solve import Solution
-from .surface import Recipe, Surface
+from .surface import Hyperparameters, Surface
 
-ROWS_TUNED_ON = 300
-_OUTPUTS_TUNED_ON = 64
+ROWS_TUNED_ON, _OUTPUTS_TUNED_ON = 300, 64  # enough to settle a few dozen length scales
 _LOG_RATE_SPREAD = 2.0  # priors, which matter only while the table is small
 _WARP_SPREAD = 1.0
+_LOG_RATES, _MAX_WARP = (-7, 5), 8  # from an input without effect, to one that nodes cannot resolve
+_STARTING_RATES = 1, 3, 10, 30  # short length scales explain any data, so these are all long
+_STEPS_FROM_EARLIER, _STEPS_AFRESH = 15, 50  # an earlier kernel is near the optimum already
+_PRECISION = 1e-4  # of the likelihood, beyond which no prediction changes
+_LEAST_UNIT = 1e-6  # of an output's range: none may swamp the rest for want of a tolerance
 _TWIN_GAP = 1e-3  # of each input's range; far below the shortest length scale that is tried
 
 
@@ -24,11 +28,11 @@ def tune(
     X: Array,
     y: Array,
     allowed: Array,
-    starts: Sequence[Recipe] = (),
-) -> list[Recipe]:
-    """A recipe for each kernel and choice of logarithm, the best first.
+    starts: Sequence[Hyperparameters] = (),
+) -> list[Hyperparameters]:
+    """Hyperparameters for each kernel and choice of logarithm, the best first.
 
-    `allowed` is the unit in which each value's error is counted. `starts` are earlier recipes.
+    `allowed` is the unit in which each value's error is counted. `starts` are earlier results.
     """
     order = np.lexsort(X.T)  # so that the order of the rows does not matter
     rows = order[np.random.default_rng(0).permutation(len(X))]
@@ -38,20 +42,19 @@ def tune(
     X, y, allowed = X[rows], y[np.ix_(rows, columns)], allowed[np.ix_(rows, columns)]
     earlier = {(start.kernel.name, start.log): start.kernel for start in starts}
 
-    recipes = []
+    tuned = []
     for log in logs if positive.any() else logs[-1:]:
         logged = log & positive
-        levels = np.log(y, out=y.copy(), where=logged)
+        latent = np.log(y, out=y.copy(), where=logged)
         with np.errstate(over="ignore"):
             units = np.median(allowed / np.where(logged, y, 1), axis=0)
-        # No output may swamp the rest merely because it has no tolerance to speak of.
-        units = np.maximum(units, 1e-6 * np.ptp(levels, axis=0))
+        units = np.maximum(units, _LEAST_UNIT * np.ptp(latent, axis=0))
         for name in names:
             kernel = _maximise_likelihood(
-                name, X, (levels - levels[0]) / units, earlier.get((name, log))
+                name, X, (latent - latent[0]) / units, earlier.get((name, log))
             )
-            recipes.append(Recipe(kernel, log))
-    return sorted(recipes, key=lambda recipe: loo_score(recipe, X, y, allowed))
+            tuned.append(Hyperparameters(kernel, log))
+    return sorted(tuned, key=lambda hyperparameters: loo_score(hyperparameters, X, y, allowed))
 
 
 def rows_apart(X: Array) -> Array:
@@ -67,18 +70,18 @@ def rows_apart(X: Array) -> Array:
     return np.flatnonzero(kept)
 
 
-def loo_score(recipe: Recipe, X: Array, y: Array, allowed: Array) -> float:
+def loo_score(hyperparameters: Hyperparameters, X: Array, y: Array, allowed: Array) -> float:
     """A mean leave-one-out error in which no single node, such as a far corner, can dominate."""
     with np.errstate(over="ignore"):
-        errors = np.abs(Surface(recipe, X, y).loo_predict() - y) / allowed
+        errors = np.abs(Surface(hyperparameters, X, y).loo_predict() - y) / allowed
     return float(np.sqrt(errors.max(axis=1)).mean())
 
 
 def _maximise_likelihood(name: str, X: Array, Y: Array, earlier: Kernel | None) -> Kernel:
     n_dims = X.shape[1]
     # A warp would bend the plane that the cubic kernel is meant to reproduce.
-    max_warp = 0 if name == "cubic" else 8
-    bounds = [(-7, 5)] * n_dims + [(-max_warp, max_warp)] * n_dims
+    max_warp = 0 if name == "cubic" else _MAX_WARP
+    bounds = [_LOG_RATES] * n_dims + [(-max_warp, max_warp)] * n_dims
 
     def unpack(values: Array) -> Kernel:
         return Kernel(name, np.exp(values[:n_dims]), values[n_dims:])
@@ -88,14 +91,14 @@ def _maximise_likelihood(name: str, X: Array, Y: Array, earlier: Kernel | None) 
         pull = values / np.repeat([_LOG_RATE_SPREAD, _WARP_SPREAD], n_dims) ** 2
         return (cost + values @ pull / 2) / len(X), (gradient + pull) / len(X)
 
-    # Short length scales explain any data, and the likelihood is flat there, so start with long.
-    starts = [np.repeat([np.log(rate / np.sqrt(n_dims)), 0], n_dims) for rate in (1, 3, 10, 30)]
+    starts = [np.repeat([np.log(rate / np.sqrt(n_dims)), 0], n_dims) for rate in _STARTING_RATES]
     if earlier is not None:
         starts = [np.concatenate([np.log(earlier.rates), earlier.warps]), *starts[1:3]]
     if len(X) <= n_dims + 2 or not Y.any():
         return unpack(starts[0])
     start = min(starts, key=lambda values: objective(values)[0])
-    options = {"maxiter": 15 if earlier else 50, "ftol": 1e-4, "maxls": 8}
+    steps = _STEPS_FROM_EARLIER if earlier else _STEPS_AFRESH
+    options = {"maxiter": steps, "ftol": _PRECISION, "maxls": 8}
     return unpack(minimize(objective, start, jac=True, bounds=bounds, options=options).x)
 
 

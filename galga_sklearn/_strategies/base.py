@@ -1,19 +1,22 @@
 """The class that strategies derive from."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import qmc
 from sklearn.base import BaseEstimator
 
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._types import Array
+from .assessment import Assessment, RoundTable, choose
 from .designs import check_budget, corners, not_covered
-from .table import Assessment, Table
-from .validation import candidates, held_out_predictions, is_linear
 
 _MAX_DIMS_WITH_CORNERS = 6  # for regressors that can do without them
+_NODES_PER_CORNER = 5  # in the first design, as in the paper
+_NODES_PER_INPUT = 10  # in one without corners: the usual rule for computer experiments
+_N_PROBES = 4000  # give a share of 5% to within a tenth of itself
+_MOST_UNCOVERED = 0.25  # of the share that may fail, before nodes are sent outside the hull
 
 
 class Strategy(BaseEstimator, ABC):
@@ -33,21 +36,21 @@ class Strategy(BaseEstimator, ABC):
     'converged'
     """
 
-    _spaces_its_nodes = False  # whether a node that it puts close to another is needed there
+    _spaces_its_nodes: ClassVar[bool] = False  # whether its nodes never come as twins
 
     @abstractmethod
-    def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
+    def propose(self, table: RoundTable, n: int | None, rng: np.random.Generator) -> Array:
         """The next round's points, (m, D).
 
         `n` is how many the caller wants now, or None for the strategy's own batch. Extra points
         are queued, a shortfall is made up, and repeated points are dropped.
         """
 
-    def first_design(self, table: Table, rng: np.random.Generator) -> Array:
+    def first_design(self, table: RoundTable, rng: np.random.Generator) -> Array:
         """The points to run before the error is first estimated."""
-        return self._corners_and_interior(table, 5, rng)
+        return self._corners_and_interior(table, _NODES_PER_CORNER, rng)
 
-    def estimate_errors(self, table: Table) -> Array | None:
+    def estimate_errors(self, table: RoundTable) -> Array | None:
         """Errors that stand for the domain, in multiples of the tolerance.
 
         The run converges when their `quantile` is at most 1. None, the default, stands for the
@@ -55,65 +58,50 @@ class Strategy(BaseEstimator, ABC):
         """
         return None
 
-    def _interior(self, table: Table, n: int, rng: np.random.Generator) -> Array:
-        return qmc.LatinHypercube(table.n_dims, rng=rng).random(n)
+    def _interior(self, table: RoundTable, n: int, rng: np.random.Generator) -> Array:
+        return table.domain.sample(n, rng, design="lhs", unit=True)
 
-    def _corners_and_interior(self, table: Table, factor: int, rng: np.random.Generator) -> Array:
+    def _corners_and_interior(
+        self, table: RoundTable, factor: int, rng: np.random.Generator
+    ) -> Array:
         n_dims = table.n_dims
-        if n_dims > _MAX_DIMS_WITH_CORNERS and not is_linear(table.estimator):
-            check_budget(table, 10 * n_dims)
-            return not_covered(table, self._interior(table, 10 * n_dims, rng))
+        if n_dims > _MAX_DIMS_WITH_CORNERS and not table.needs_corners:
+            check_budget(table, _NODES_PER_INPUT * n_dims)
+            return not_covered(table, self._interior(table, _NODES_PER_INPUT * n_dims, rng))
         check_budget(table, (factor + 1) * 2**n_dims)
         interior = self._interior(table, factor * 2**n_dims, rng)
         return np.vstack([not_covered(table, interior), corners(n_dims)])
 
-    def _assess(self, table: Table, rng: np.random.Generator) -> Assessment:
-        options = candidates(table.estimator)
-        own_errors = self.estimate_errors(table)
-        tested = np.flatnonzero(~table.corners)
+    def _assess(self, table: RoundTable, rng: np.random.Generator) -> Assessment:
+        models, own_errors = table.models(), self.estimate_errors(table)
+        tested, quantile_of = np.flatnonzero(~table.corners), table.tolerance.quantile_of
         if own_errors is not None or not len(tested):
             errors = np.ravel([] if own_errors is None else own_errors).astype(float)
-            return Assessment(errors, table.X[:0], next(iter(options.values())))
+            return Assessment(errors, table.X[:0], models[0])
 
-        ratios = {
-            name: table.tolerance.ratios(
-                held_out_predictions(table, template, tested), table.y[tested]
-            )
-            for name, template in options.items()
-        }
-        levels = {name: table.tolerance.level(ratios[name].max(axis=1)) for name in options}
-        best = min(levels, key=levels.__getitem__)
+        ratios = {m: table.tolerance.ratios(m.leave_out(tested), table.y[tested]) for m in models}
+        best, why = choose({m: quantile_of(ratios[m].max(axis=1)) for m in models}, "leave-one-out")
         errors, points = ratios[best].max(axis=1), table.X[tested]
         if (table.rounds < 0).any():
             # The user's own rows may crowd into one part of the box, so also weigh them by volume.
-            nearest = KDTree(points).query(table.uniform(4000, rng))[1]
-            samples = [np.flatnonzero(np.isin(tested, table.apart)), nearest]
+            by_volume = KDTree(points).query(table.sample(_N_PROBES, rng))[1]
+            samples = [np.flatnonzero(np.isin(tested, table.apart)), by_volume]
             if table.is_crowded:  # only new runs can show what lies between the clusters
                 samples.append(np.flatnonzero(table.rounds[tested] >= 0))
-            worst = max(filter(len, samples), key=lambda rows: table.tolerance.level(errors[rows]))
+            worst = max(filter(len, samples), key=lambda rows: quantile_of(errors[rows]))
             errors, points = errors[worst], points[worst]
-        reason = explain_choice(levels, "leave-one-out") if len(options) > 1 else ""
-        assessment = Assessment(errors, points, options[best], reason, workings=ratios[best])
-        if len(table.failed) and is_linear(options[best]):
+        assessment = Assessment(errors, points, best, why, loo_ratios=ratios[best])
+        if len(table.failed) and best.needs_corners:
             _count_uncovered(table, assessment, rng)
         return assessment
 
 
-def _count_uncovered(table: Table, assessment: Assessment, rng: np.random.Generator) -> None:
+def _count_uncovered(table: RoundTable, assessment: Assessment, rng: np.random.Generator) -> None:
     """With a corner lost, part of the domain is outside the hull, where no node tests the table."""
-    probes = table.uniform(4000, rng)
+    probes, errors = table.sample(_N_PROBES, rng), assessment.errors
     outside = probes[~DelaunayLinearRegressor().fit(table.X, table.y[:, 0]).contains(probes)]
-    share = len(outside) / max(len(probes), 1)
-    if share > (1 - table.tolerance.quantile) / 4:
+    if len(outside) > _MOST_UNCOVERED * (1 - table.tolerance.quantile) * len(probes):
         assessment.uncovered = outside
-    extra = outside[: round(len(assessment.errors) * share / max(1 - share, 0.01))]
-    assessment.errors = np.append(
-        assessment.errors, np.full(len(extra), assessment.errors.max() + 2)
-    )
+    extra = outside[: round(len(errors) * len(outside) / max(len(probes) - len(outside), 1))]
+    assessment.errors = np.append(errors, np.full(len(extra), errors.max() + 2))  # they fail
     assessment.points = np.vstack([assessment.points, extra])
-
-
-def explain_choice(levels: dict[str, float], measure: str) -> str:
-    best = min(levels, key=levels.__getitem__)
-    scores = ", ".join(f"{name} {level:.3g}" for name, level in levels.items())
-    return f"{best} has the least {measure} error, in multiples of the tolerance: {scores}"

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._models.table import Table
 from .._types import Array
-from .table import Table
+
+_CANDIDATES, _CANDIDATES_PER_POINT = 200, 10  # enough to find the large gaps, if not the largest
 
 
 def check_budget(table: Table, n_points: int) -> None:
@@ -27,14 +29,15 @@ def not_covered(table: Table, design: Array) -> Array:
     distances, nearest = KDTree(table.X).query(design, p=np.inf)
     covered = np.zeros(len(design), bool)
     covered[np.unique(nearest, return_index=True)[1]] = True  # a row stands in for one point
-    return design[~covered | (distances > 0.5 * len(design) ** (-1 / table.n_dims))]
+    spacing = len(design) ** (-1 / table.n_dims)
+    return design[~covered | (distances > spacing / 2)]
 
 
 def fill_gaps(table: Table, n: int, rng: np.random.Generator) -> Array:
     """`n` random points, each about as far as can be from those already taken."""
-    candidates = table.uniform(200 + 10 * n, rng)
+    candidates = table.sample(_CANDIDATES + _CANDIDATES_PER_POINT * n, rng)
     if len(candidates) < n:
-        candidates = rng.random((n, table.n_dims))
+        candidates = table.domain.sample(n, rng, unit=True)
     taken = table.taken
     gaps = KDTree(taken).query(candidates)[0] if len(taken) else np.ones(len(candidates))
     # A point near a wall has neighbours on one side only, so its gap counts for less.

@@ -7,8 +7,8 @@ import numpy as np
 from .._geometry.simplices import triangulate
 from .._smooth.surface import binary_scale
 from .._types import Array
+from .assessment import RoundTable
 from .base import Strategy
-from .table import Table
 
 MAX_DIMS = 6
 
@@ -36,17 +36,17 @@ class PaperStrategy(Strategy):
         self.initial_factor = initial_factor
         self.density_factor = density_factor
 
-    def first_design(self, table: Table, rng: np.random.Generator) -> Array:
+    def first_design(self, table: RoundTable, rng: np.random.Generator) -> Array:
         self._check(table)
         return self._corners_and_interior(table, self.initial_factor, rng)
 
-    def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
+    def propose(self, table: RoundTable, n: int | None, rng: np.random.Generator) -> Array:
         self._check(table)
         raw_units = str(getattr(table.estimator, "metric", "")) == "euclidean"
         simplices = triangulate(table.X * table.domain.widths if raw_units else table.X)
-        if table.assessment is None or table.assessment.workings is None or not len(simplices):
+        if table.assessment is None or table.assessment.loo_ratios is None or not len(simplices):
             return table.X[:0]
-        ratios = table.assessment.workings  # eq. (2), before the maximum over outputs
+        ratios = table.assessment.loo_ratios  # eq. (2), before the maximum over outputs
         failing = ratios.max(axis=1) > 1
         if table.iteration % self.period and failing.any():  # eq. (4)
             nodes = np.flatnonzero(~table.corners)[failing]
@@ -56,7 +56,7 @@ class PaperStrategy(Strategy):
             chosen = by_size[: self.density_factor * 2**table.n_dims]
         return table.X[simplices[chosen]].mean(axis=1)
 
-    def _check(self, table: Table) -> None:
+    def _check(self, table: RoundTable) -> None:
         for name, value in self.get_params().items():
             if not isinstance(value, int | np.integer) or value < 1:
                 raise ValueError(f"{name} must be an integer of at least 1; got {value!r}.")

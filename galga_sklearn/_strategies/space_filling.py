@@ -1,36 +1,36 @@
 """Designs that ignore the outputs, with the paper's corners and stop rule."""
 
-import warnings
-
 import numpy as np
-from scipy.stats import qmc
 
 from .._types import Array
+from .assessment import RoundTable
 from .base import Strategy
-from .table import Table
+
+_FEWEST_NEW, _ROUNDS_PER_DOUBLING = 4, 20  # so that the stop comes at most 5% late
 
 
 class _SpaceFilling(Strategy):
     _spaces_its_nodes = True
 
-    def propose(self, table: Table, n: int | None, rng: np.random.Generator) -> Array:
-        return self._interior(table, max(n or 0, 4, len(table.X) // 20), rng)
+    def propose(self, table: RoundTable, n: int | None, rng: np.random.Generator) -> Array:
+        return self._interior(
+            table, max(n or 0, _FEWEST_NEW, len(table.X) // _ROUNDS_PER_DOUBLING), rng
+        )
 
 
 class SobolStrategy(_SpaceFilling):
     """One scrambled Sobol sequence, continued from round to round."""
 
-    def _interior(self, table: Table, n: int, rng: np.random.Generator) -> Array:
+    def _interior(self, table: RoundTable, n: int, rng: np.random.Generator) -> Array:
         drawn = table.memory.get("sobol_drawn", 0)
         table.memory["sobol_drawn"] = drawn + n
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # not a power of 2
-            return qmc.Sobol(table.n_dims, rng=table.seed).random(drawn + n)[drawn:]
+        return table.domain.sample(drawn + n, table.seed, design="sobol", unit=True)[drawn:]
 
 
 class LatinHypercubeStrategy(_SpaceFilling):
     """Latin hypercubes, each laid over the slices of every axis that are still empty."""
 
-    def _interior(self, table: Table, n: int, rng: np.random.Generator) -> Array:
+    def _interior(self, table: RoundTable, n: int, rng: np.random.Generator) -> Array:
         design, taken = super()._interior(table, n, rng), table.taken
         taken = taken[np.any((taken > 0) & (taken < 1), axis=1)]
         n_slices = len(taken) + n

@@ -1,12 +1,14 @@
-"""Each new run as a test of the reference that did not know it."""
+"""Each new run as a test of the surrogate that did not know it."""
 
 import numpy as np
 
-from ..._smooth.surface import Recipe
-from ..table import Table
-from .reference import Outlook, Reference
+from ..._models.surrogate import SIGMAS, Prediction, Surrogate
+from ..._models.table import Table
+from ..._smooth.surface import Hyperparameters
 
-_KEPT = 200
+_KEPT = 200  # which gives their root mean square to 5%
+_FEWEST_RECENT, _RECENT_SHARE = 10, 4  # older trials tested a much coarser table
+_UNTESTED = 2.0  # the inflation before any trial
 _NEGLIGIBLE = 0.2  # errors this far below the tolerance say little about those near it
 _GREATEST_SURPRISE = 4  # beyond this it is one local feature, which its own residual now shows
 
@@ -14,34 +16,33 @@ _GREATEST_SURPRISE = 4  # beyond this it is one local feature, which its own res
 def record_trials(table: Table) -> list[list[float]]:
     """Add the newest runs to the list of (error found, error expected), and return it.
 
-    The reference is the previous one, kernel included, since a kernel that was tuned on a node
+    The surrogate is the previous one, kernel included, since a kernel that was tuned on a node
     flatters its leave-one-out error.
     """
     notes = table.notes
-    known = np.isin(table.ids, _expand(notes.get("known", [])))
-    trials = notes.get("trials", [])
-    if "reference" in notes and known.any() and not known.all():
-        before = Reference(Recipe.from_plain(notes["reference"]), table, known)
+    known = np.isin(table.ids, _expand(notes.known))
+    if notes.reference and known.any() and not known.all():
+        before = Surrogate(Hyperparameters.restore(notes.reference), table, known)
         new = np.flatnonzero(~known)[-_KEPT:]
-        outlook = Outlook(before, table.X[new])
-        found = table.tolerance.errors(outlook.values, table.y[new])
-        trials = (trials + np.column_stack([found, outlook.doubt]).tolist())[-_KEPT:]
-    notes.update(trials=trials, known=_compress(table.ids))
-    return trials
+        prediction = Prediction(before, table.X[new])
+        found = table.tolerance.errors(prediction.mean, table.y[new])
+        notes.trials = (notes.trials + np.column_stack([found, prediction.std]).tolist())[-_KEPT:]
+    notes.known = _compress(table.ids)
+    return notes.trials
 
 
 def inflation(trials: list[list[float]], n_nodes: int) -> float:
-    """By how much the reference's errors have lately exceeded what it expected.
+    """By how much the surrogate's errors have lately exceeded what it expected.
 
     Runs are placed where the error is expected to be large, so their errors are no sample of the
     domain. Their ratio to the expected error does carry over. Few trials leave it uncertain.
     """
-    recent = np.reshape(trials[-max(10, n_nodes // 4) :], (-1, 2))
+    recent = np.reshape(trials[-max(_FEWEST_RECENT, n_nodes // _RECENT_SHARE) :], (-1, 2))
     if not len(recent):
-        return 2.0
+        return _UNTESTED
     found, expected = recent.T
     ratios = np.minimum(found / np.maximum(expected, _NEGLIGIBLE), _GREATEST_SURPRISE)
-    return max(1.0, float(np.sqrt(np.mean(ratios**2)))) * (1 + 2 / np.sqrt(len(recent)))
+    return max(1.0, float(np.sqrt(np.mean(ratios**2)))) * (1 + SIGMAS / np.sqrt(len(recent)))
 
 
 def _compress(ids: np.ndarray) -> list[list[int]]:

@@ -1,4 +1,4 @@
-"""A linear table on which new nodes are tried out, with the reference's values in place of runs."""
+"""A linear table with fantasy nodes, which take the surrogate's values in place of runs."""
 
 from typing import NamedTuple
 
@@ -7,24 +7,27 @@ import numpy as np
 from ..._geometry.mesh import Located, locate_in
 from ..._geometry.tree import build_tree
 from ..._types import Array
-from .loss import loss
+from ..loss import LARGEST_ERROR, loss
+
+_PROBES_PER_GAIN = 150  # enough to rank candidates, and the main cost of planning
+_RELIEF = 1.5  # a run lowers the error nearby as a power between linear and quadratic
 
 
 class Probes(NamedTuple):
-    """Uniform points, and what the reference expects there of a few critical outputs."""
+    """Uniform points, and what the surrogate expects there of a few critical outputs."""
 
     points: Array
     values: Array
     allowed: Array
-    doubt: Array  # the reference's own error, in multiples of the tolerance
+    std: Array  # the surrogate's own error, in multiples of the tolerance
 
     def take(self, rows: Array | slice) -> "Probes":
         return Probes(*(field[rows] for field in self))
 
 
-class Draft:
+class FantasyTable:
     def __init__(self, X: Array, y: Array, metric: Array, probes: Probes) -> None:
-        self.X, self.y, self.probes = X, y, probes._replace(doubt=probes.doubt.copy())
+        self.X, self.y, self.probes = X, y, probes._replace(std=probes.std.copy())
         factor = np.linalg.cholesky(metric)
         self.factor = factor / np.linalg.norm(factor, axis=1).max()
         self.nodes, self.spots = self._place(X), self._place(probes.points)
@@ -34,23 +37,23 @@ class Draft:
 
     @property
     def errors(self) -> Array:
-        return np.hypot(self.misfit, self.probes.doubt)
+        return np.hypot(self.misfit, self.probes.std)
 
-    def gain(self, x: Array, y: Array, goal: float, most: int = 150) -> float:
-        """The fall in the loss if `x` became a node, judged on at most `most` of the probes."""
+    def gain(self, x: Array, y: Array, goal: float) -> float:
+        """The fall in the loss if `x` became a node, judged on some of the probes."""
         node = self._place(x)
         touched = self._touched_by(node)
         if not len(touched):
             return 0.0
-        rows = touched[:most]
+        rows = touched[:_PROBES_PER_GAIN]
         # Only the vertices of the simplices that give way can be joined to the new node.
         near = np.unique(self.found.vertices[touched])
         found = _locate(np.vstack([self.nodes[near], node]), self.spots[rows])
         misfit = self._misfit(found, np.vstack([self.y[near], y]), rows)
-        doubt = self.probes.doubt[rows]
+        std = self.probes.std[rows]
         before, after = (
-            np.hypot(self.misfit[rows], doubt),
-            np.hypot(misfit, doubt * _relief(found, len(near))),
+            np.hypot(self.misfit[rows], std),
+            np.hypot(misfit, std * _relief(found, len(near))),
         )
         return float((loss(before / goal) - loss(after / goal)).mean() * len(touched))
 
@@ -59,7 +62,7 @@ class Draft:
         rows = self._touched_by(node)
         self.X, self.y = np.vstack([self.X, x]), np.vstack([self.y, y])
         self.nodes = np.vstack([self.nodes, node])
-        self.probes.doubt[rows] *= _relief(self._relocate(rows), len(self.X) - 1)
+        self.probes.std[rows] *= _relief(self._relocate(rows), len(self.X) - 1)
 
     def has_room_for(self, x: Array) -> bool:
         return bool(np.abs(self.X - x).max(axis=1).min() > 1e-9)
@@ -91,7 +94,7 @@ class Draft:
         predicted = np.einsum("pv,pvk->pk", found.weights, y[found.vertices])
         with np.errstate(over="ignore"):
             misfit = np.abs(predicted - self.probes.values[rows]) / self.probes.allowed[rows]
-        return misfit.max(axis=1, initial=0).clip(max=1e6)
+        return misfit.max(axis=1, initial=0).clip(max=LARGEST_ERROR)
 
     def _circumballs(self) -> Array:
         if self._balls is None:
@@ -110,8 +113,8 @@ def _locate(nodes: Array, spots: Array) -> Located:
 
 
 def _relief(found: Located, node: int) -> Array:
-    """The share of the reference's error that is left once `node` has been run."""
-    return (1 - (found.weights * (found.vertices == node)).sum(axis=1)).clip(0) ** 1.5
+    """The share of the surrogate's error that is left once `node` has been run."""
+    return (1 - (found.weights * (found.vertices == node)).sum(axis=1)).clip(0) ** _RELIEF
 
 
 def _balls_through(simplices: Array, gaps: Array) -> Array:

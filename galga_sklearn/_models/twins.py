@@ -8,6 +8,7 @@ from .._types import Array
 # A row is a twin within this share of the distance over which its neighbour has to predict. That
 # takes a tenth of random points in 2-D, fewer above, and none of a grid.
 _TWIN_RADIUS = 0.5
+_HEMMED_IN = 0.1  # of the usual distance, for a node that is nearest to no probe
 
 
 def representatives(X: Array, may_be_twin: Array, probes: Array) -> Array:
@@ -16,7 +17,7 @@ def representatives(X: Array, may_be_twin: Array, probes: Array) -> Array:
     distances, nearest = tree.query(probes)
     counts = np.bincount(nearest, minlength=len(X))
     reach = np.sqrt(np.bincount(nearest, distances**2, len(X)) / np.maximum(counts, 1))
-    reach[counts == 0] = distances.mean() / 10  # it is hemmed in, or the probes missed it
+    reach[counts == 0] = _HEMMED_IN * distances.mean()
     for row in np.lexsort([-reach, may_be_twin]):
         if owner[row] < 0:
             near = np.array(tree.query_ball_point(X[row], _TWIN_RADIUS * reach[row]), dtype=int)

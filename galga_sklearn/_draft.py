@@ -8,10 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ._runs.file import refuse_run_file
+
 
 @contextmanager
 def draft_of(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block succeeds."""
+    refuse_run_file(path)
     given, target = Path(path), Path(os.path.realpath(path))
     if given.exists() and not os.access(given, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))

@@ -1,0 +1,14 @@
+"""The inputs, and the domain that they span."""
+
+import numpy as np
+
+from .._labels import as_floats, in_order
+from .._types import Array
+
+
+def log_columns(X: object, columns: Array, names: list[str] | None = None) -> Array:
+    """The logarithm in the columns marked True. Pickles made by version 0.1.0 call this."""
+    values = as_floats(in_order(X, names) if names else X)
+    if np.any(values[..., columns] <= 0):
+        raise ValueError(f"Columns {np.flatnonzero(columns)} are log axes, and must be positive.")
+    return np.log(values, out=values, where=np.asarray(columns))

@@ -1,0 +1,163 @@
+"""A kind of model: how it is fitted, left out, given new nodes and stored."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._regressors.pipeline import fit_in_user_units, inner_regressor, predict_anywhere
+from .._smooth.surface import Hyperparameters
+from .._types import Array, Regressor
+from .loss import goal_for, loss
+from .surrogate import SIGMAS, Prediction, Surrogate
+from .table import Table
+
+AUTO = "auto"
+_N_FOLDS = 10  # each lacks a tenth of the nodes, which overstates the error only a little
+
+
+class Model:
+    """An unfitted regressor, `template`, and one table. This class serves any regressor.
+
+    A kind derives from it, gives a `name` and a `regressor`, and overrides what it can do better.
+    """
+
+    name: ClassVar[str] = "custom"
+    regressor: ClassVar[type]
+    kinds: ClassVar[dict[str, type["Model"]]] = {}
+
+    stored_as: ClassVar[tuple[str, ...]] = ()  # the values of "estimator" that `describe` gives
+    needs_corners: ClassVar[bool] = False
+    warns_outside: ClassVar[bool] = False  # whether the regressor itself warns of extrapolation
+    in_auto: ClassVar[bool] = False
+    least_growth: ClassVar[float] = 0.08  # of the table in a round, since each refit may be dear
+
+    by_name = False
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            Model.kinds[cls.name] = cls
+
+    def __init__(self, template: Regressor, table: Table) -> None:
+        self.template, self.table = template, table
+
+    @classmethod
+    def handles(cls, estimator: object) -> bool:
+        return type(estimator) is cls.regressor
+
+    @cached_property
+    def estimator(self) -> Regressor:
+        """The fitted model, as the user gets it."""
+        return self.fit(self.template, slice(None))
+
+    def fit(self, template: Regressor, rows: Array | slice) -> Regressor:
+        table = self.table
+        X, y = table.domain.from_unit(table.X[rows]), table.y[rows]
+        y = y[:, 0] if table.scalar else y
+        return fit_in_user_units(template, table.domain, X, y, table.seed)
+
+    def predict(self, points: Array) -> Array:
+        return predict_anywhere(self.estimator, self.table.domain.from_unit(points))
+
+    def leave_out(self, tested: Array) -> Array:
+        """Predict each tested row from a fit without it: alone if it can, or else in folds.
+
+        Near twins leave together, and share the residual of the row that stands for them.
+        """
+        table, own = self.table, self.table.representative[tested]
+        predicted = np.empty(table.y.shape)
+        if hasattr(self.template, "loo_predict"):
+            predicted[table.apart] = self.loo_predict(table.apart).reshape(len(table.apart), -1)
+        else:
+            distinct = np.unique(own)
+            folds = np.random.default_rng(table.seed).permutation(len(distinct)) % _N_FOLDS
+            for rows in (distinct[folds == fold] for fold in np.unique(folds)):
+                estimator = self.fit(self.template, np.setdiff1d(table.apart, rows))
+                predicted[rows] = predict_anywhere(estimator, table.domain.from_unit(table.X[rows]))
+        return predicted[own] + (table.y[tested] - table.y[own])
+
+    def loo_predict(self, rows: Array) -> Array:
+        whole = len(rows) == len(self.table.X)
+        return inner_regressor(
+            self.estimator if whole else self.fit(self.template, rows)
+        ).loo_predict()
+
+    # What follows is for the guided strategy.
+
+    def can_compete(self) -> bool:
+        """Whether "auto" should consider it for this table."""
+        return True
+
+    def insists_on(self, tuned: list[Hyperparameters]) -> Hyperparameters | None:
+        """The surrogate that this model is, if it is one."""
+        return None
+
+    def adapt(self, prediction: Prediction, surrogates: list[Surrogate]) -> None:
+        """Learn from the surrogates, the best first. `prediction` is that one's at the probes."""
+        self.prediction = prediction
+
+    @cached_property
+    def at_probes(self) -> Array:
+        return self.predict(self.prediction.points)
+
+    @cached_property
+    def loo_errors(self) -> Array:
+        table = self.table
+        return table.tolerance.errors(self.leave_out(np.arange(len(table.X))), table.y)
+
+    def clip(self, points: Array, values: Array) -> Array:
+        """A guess at the truth, within whatever bounds the model itself can set on it."""
+        return values
+
+    def best_guess(self, points: Array) -> Array | None:
+        """A better guess at the truth than the model's own, if there is one."""
+        return self.clip(points, self.prediction.surrogate.surface.predict(points))
+
+    def pace(self) -> float:
+        """The table's growth in a round, for each factor of e that the error is too high."""
+        return 0.15  # a small part of what is needed, so that each round can learn from the last
+
+    def place(self, table: Table, n: int, rng: np.random.Generator) -> Array:
+        """Pick, one at a time, the failing probe that is furthest from any node.
+
+        The parts that need the finest spacing then come last, and are the ones that the quantile
+        leaves out, so nodes do not pile up on a jump. `table` has the points now pending.
+        """
+        prediction, safe = self.prediction, table.is_safe(self.prediction.points)
+        misfit = table.tolerance.errors(self.at_probes, prediction.mean)
+        errors = np.hypot(misfit, SIGMAS * prediction.std)
+        errors = errors[safe] / goal_for(errors, table.tolerance.quantile)
+        points, stretch = prediction.points[safe], prediction.surrogate.kernel.stretch
+        spots = stretch(points)
+        start = KDTree(stretch(table.X)).query(spots)[0] + 1e-12
+        gaps = KDTree(stretch(table.taken)).query(spots)[0]
+        chosen = []
+        for _ in range(min(n, len(points))):
+            chosen.append((loss(errors * gaps / start) * gaps ** min(table.n_dims, 2)).argmax())
+            gaps = np.minimum(gaps, np.linalg.norm(spots - spots[chosen[-1]], axis=1))
+        return points[chosen]
+
+    # And this is for exported tables.
+
+    def describe(self) -> dict[str, object]:
+        """The fitted model as strings, numbers and flat arrays."""
+        return {"estimator": Model.name}
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Array]) -> Regressor:
+        """The unfitted regressor that `describe` described."""
+        raise ValueError("The table was read by a custom regressor. Pass it again as estimator.")
+
+
+def models_for(estimator: str | Regressor, table: Table) -> list[Model]:
+    """The models that the sampler's `estimator` allows."""
+    kinds = Model.kinds.values()
+    if not isinstance(estimator, str):
+        return [next((kind for kind in kinds if kind.handles(estimator)), Model)(estimator, table)]
+    named = [k for k in kinds if k.name == estimator or (k.in_auto and estimator == AUTO)]
+    models = [kind(kind.regressor(), table) for kind in named]
+    for model in models:
+        model.by_name = True
+    return models

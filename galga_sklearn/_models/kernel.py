@@ -1,0 +1,133 @@
+"""The smooth models, which are the guided strategy's own surrogates."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from .._regressors.pipeline import inner_regressor
+from .._regressors.smooth import GPRegressor, RBFRegressor
+from .._smooth.kernels import GP_KERNELS, RBF_KERNELS
+from .._smooth.solve import Solution
+from .._smooth.surface import Hyperparameters
+from .._types import Array, Regressor
+from .base import Model
+from .loss import goal_for, loss
+from .surrogate import SIGMAS, Prediction, Surrogate
+from .table import Table
+
+_POOL, _POOL_PER_NODE = 400, 4  # probes whose covariance is followed, at a cost of their square
+_PUSH = 1.5  # the most that a candidate is moved outwards, which puts some on the walls
+_NUGGET = 1e-4  # of the typical variance, so that no pick divides by rounding
+
+
+class KernelModel(Model):
+    in_auto = True
+    least_growth = 0.025  # it is cheap to refit, so it may creep up on the goal
+    surrogate: Surrogate | None = None  # stays None if the user has fixed the length scales
+
+    def insists_on(self, tuned: list[Hyperparameters]) -> Hyperparameters | None:
+        given = self.template.get_params()
+        if not self.by_name:
+            return None
+        kernels = self.stored_as if given.get("kernel", "auto") == "auto" else [given["kernel"]]
+        allowed = [each for each in tuned if each.kernel.name in kernels]
+        return next((each for each in allowed if given["log_outputs"] == each.log), allowed[0])
+
+    def adapt(self, prediction: Prediction, surrogates: list[Surrogate]) -> None:
+        """Make the template the regressor that, in the user's units, equals the surrogate."""
+        self.prediction, table, domain = prediction, self.table, self.table.domain
+        if not self.by_name:
+            return
+        self.surrogate = next(each for each in surrogates if each.kernel.name in self.stored_as)
+        kernel, log = self.surrogate.hyperparameters
+        middle = (table.X.min(axis=0) + table.X.max(axis=0)) / 2
+        length_scale, warp = np.full(len(domain.free), np.inf), np.zeros(len(domain.free))
+        rates = kernel.rates * np.exp(kernel.warps * (middle - 0.5))
+        length_scale[domain.free] = domain.widths / rates
+        warp[domain.free] = kernel.warps / domain.widths
+        self.template = self._with(kernel.name, length_scale, warp, log)
+
+    @cached_property
+    def at_probes(self) -> Array:
+        return self.prediction.mean if self.surrogate else self.predict(self.prediction.points)
+
+    @cached_property
+    def loo_errors(self) -> Array:
+        return self.surrogate.loo_errors if self.surrogate else super().loo_errors
+
+    def best_guess(self, points: Array) -> Array | None:
+        return None if self.surrogate else super().best_guess(points)
+
+    def place(self, table: Table, n: int, rng: np.random.Generator) -> Array:
+        solution = self.surrogate and self.surrogate.surface.solution
+        if not isinstance(solution, Solution):  # a large table is in patches
+            return super().place(table, n, rng)
+        return _reduce_variance(table, self.prediction, solution, n, rng)
+
+    def describe(self) -> dict[str, object]:
+        regressor = inner_regressor(self.estimator)
+        return {
+            "estimator": regressor.kernel_,
+            "length_scale": regressor.length_scale_,
+            "warp": regressor.warp_,
+            "log_outputs": int(regressor.log_outputs_),
+        }
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Array]) -> Regressor:
+        scales, warp, log = (stored[key] for key in ("length_scale", "warp", "log_outputs"))
+        return cls._with(str(stored["estimator"][0]), scales, warp, bool(log[0]))
+
+    @classmethod
+    def _with(cls, kernel: str, length_scale: Array, warp: Array, log: bool) -> Regressor:
+        params = {"kernel": kernel, "length_scale": length_scale, "warp": warp, "log_outputs": log}
+        return cls.regressor(**{key: params[key] for key in cls.regressor().get_params()})
+
+
+class GPModel(KernelModel):
+    name, regressor, stored_as = "gp", GPRegressor, GP_KERNELS
+
+
+class RBFModel(KernelModel):
+    name, regressor, stored_as = "rbf", RBFRegressor, RBF_KERNELS
+
+
+def _reduce_variance(
+    table: Table, prediction: Prediction, solution: Solution, n: int, rng: np.random.Generator
+) -> Array:
+    """Pick, one at a time, the point whose run would lower the loss over the probes most."""
+    errors = SIGMAS * prediction.std
+    goal = goal_for(errors, table.tolerance.quantile)
+    need = loss(errors / goal) + 1e-12
+    size = min(_POOL + _POOL_PER_NODE * n, len(need))
+    chance = np.minimum(size * need / need.sum(), 1)
+    rows = np.flatnonzero(rng.random(len(need)) < chance)
+    probes = prediction.points[rows]
+    pushed = (0.5 + (probes - 0.5) * rng.uniform(1, _PUSH, (len(rows), 1))).clip(0, 1)
+    pending = table.pending[-size:]
+    pool = np.vstack([probes, pushed, pending])
+    covariance = solution.covariance(pool)
+    nugget = _NUGGET * np.median(covariance.diagonal().clip(1e-20))
+    per_std = errors[rows] / prediction.kernel_std[rows] / goal
+    is_open = np.append(table.is_safe(pool[: 2 * len(rows)]), np.zeros(len(pending), bool))
+
+    def condition_on(index: int) -> None:
+        stds = np.sqrt(covariance.diagonal().clip(0) + nugget)
+        # Rounding can give a correlation above 1, which would grow with every pick.
+        column = (covariance[index] / stds[index]).clip(-stds, stds)
+        covariance[...] -= np.outer(column, column)
+        is_open[index] = False
+
+    for index in range(2 * len(rows), len(pool)):
+        condition_on(index)
+    chosen = []
+    for _ in range(min(n, is_open.sum())):
+        variances = covariance.diagonal().clip(0)
+        now = per_std * np.sqrt(variances[: len(rows)])
+        # The loss is taken to fall in proportion to the variance that is explained.
+        worth = (loss(now) - loss(now / 2)) / chance[rows] / (variances[: len(rows)] + nugget)
+        gains = worth @ covariance[: len(rows)] ** 2 / (variances + nugget)
+        chosen.append(int(np.where(is_open, gains, -1).argmax()))
+        condition_on(chosen[-1])
+    return pool[chosen]

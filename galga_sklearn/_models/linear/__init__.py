@@ -1,0 +1,1 @@
+"""The linear table, and the planning of its nodes and metric."""

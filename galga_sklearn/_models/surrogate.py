@@ -1,0 +1,93 @@
+"""A smooth stand-in for the simulator, and how wrong it is likely to be."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._smooth.patches import interpolate
+from .._smooth.surface import Hyperparameters, Surface
+from .._types import Array
+from .table import Table
+
+SIGMAS = 2  # standard deviations in an error that is planned for, or that has been seen
+
+
+class Surrogate:
+    """A surface through the table, whose error is modelled on its errors at nearby nodes.
+
+    The kernel's own standard deviation says how error varies with the distance from the nodes,
+    but takes the function to be equally rough everywhere. Each node's standardised leave-one-out
+    residual says how rough the function really is there.
+    """
+
+    def __init__(
+        self, hyperparameters: Hyperparameters, table: Table, rows: Array | slice = slice(None)
+    ) -> None:
+        self.X, self.y, self.tolerance = table.X[rows], table.y[rows], table.tolerance
+        self.hyperparameters, self.kernel = hyperparameters, hyperparameters.kernel
+        self.surface = surface = Surface(hyperparameters, self.X, self.y)
+        # Near twins leave together, and share the residual of the row that stands for them.
+        _, apart, own = np.unique(table.representative[rows], True, True)
+        solution = surface.solution
+        if len(apart) < len(self.X):
+            solution = interpolate(self.kernel, self.X[apart], surface.latent[apart])
+        else:
+            own = np.arange(len(own))
+        self.residuals, stds = (part[own] for part in solution.left_out())
+        self.standardised = self.residuals / stds[:, None]
+        self._nodes = KDTree(self.kernel.stretch(self.X))
+
+    @cached_property
+    def loo_errors(self) -> Array:
+        predicted = self.surface.from_latent(self.surface.latent - self.residuals)
+        return self.tolerance.errors(predicted, self.y)
+
+    def neighbours(self, points: Array) -> Array:
+        """The nearest nodes: as many as the vertices of two simplices."""
+        count = min(2 * (self.X.shape[1] + 1), len(self.X))
+        return self._nodes.query(self.kernel.stretch(points), count)[1]
+
+
+class Prediction:
+    """What a surrogate expects at some points.
+
+    A kernel can be sure of itself and wrong, most of all near the walls of the box. Where a
+    `rival` of another kind disagrees, the share `weight` of the difference is added to the error.
+    `inflation` is by how much the errors at new runs have exceeded those expected.
+    """
+
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        points: Array,
+        rival: Surrogate | None = None,
+        weight: float = 0,
+        inflation: float = 1,
+    ) -> None:
+        self.surrogate, self.points, self.inflation = surrogate, points, inflation
+        self.latent = surrogate.surface.predict_latent(points)
+        self.mean = surrogate.surface.from_latent(self.latent)
+        self.kernel_std = surrogate.surface.solution.std(points)
+        self.neighbours = surrogate.neighbours(points)
+        self._disagreement = weight * (rival.surface.predict(points) - self.mean) if rival else 0.0
+
+    @cached_property
+    def std(self) -> Array:
+        """The predictive standard deviation of the worst output, in multiples of the tolerance."""
+        surrogate = self.surrogate
+        unit = 2.0 ** np.frexp(np.abs(surrogate.standardised).max(axis=0))[1]  # squares overflow
+        squared = (surrogate.standardised / unit) ** 2
+        variance = sum(squared[column] for column in self.neighbours.T) / self.neighbours.shape[1]
+        shift = self.kernel_std[:, None] * np.sqrt(variance) * unit
+        own = surrogate.surface.from_latent(self.latent + shift) - self.mean
+        std = np.hypot(own, self._disagreement / SIGMAS)
+        return self.inflation * surrogate.tolerance.errors(self.mean + std, self.mean)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """A possible truth: at each point, the surrogate is as wrong as it was at a nearby node."""
+        n_points, n_near = self.neighbours.shape
+        nodes = self.neighbours[np.arange(n_points), rng.integers(n_near, size=n_points)]
+        scale = self.inflation * self.kernel_std * rng.choice([-1, 1], n_points)
+        shift = scale[:, None] * self.surrogate.standardised[nodes]
+        return self.surrogate.surface.from_latent(self.latent + shift) + self._disagreement

@@ -1,0 +1,131 @@
+"""The runs so far, as models and strategies see them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._domain.domain import Domain
+from .._outputs.tolerance import Tolerance
+from .._state import Notes
+from .._types import Array
+from .twins import representatives
+
+_FEWEST_PROBES = 4096  # some two hundred then lie beyond a 95th percentile
+_PROBES_PER_NODE = 8  # so that most simplices hold one
+_EXCLUSION_PROBES = 20_000  # give the excluded share to about half a percent
+_MOST_DRAWS = 100  # of a sample, where nearly all of the domain fails
+_CROWDED = 1 / 3  # a share of twins that random points do not reach
+# A new node keeps twice as far from a failure as from a success. Beside a failure that seems to be
+# a lone crash, since the next one is clearly further off than the successes, it may come close.
+_CLEARANCE, _LONE, _CLEARANCE_IF_LONE = 2, 1.5, 0.3
+
+
+@dataclass
+class Table:
+    """The runs so far, in the unit cube of the inputs that are not pinned.
+
+    Attributes
+    ----------
+    X, y : ndarray of shape (n, D) and (n, K)
+        The successful runs.
+    pending, failed : ndarray of shape (m, D)
+        Points that are still to be run, and points whose runs failed.
+    """
+
+    X: Array
+    y: Array
+    pending: Array
+    failed: Array
+    ids: Array  # each row's number in the run, in rising order
+    rounds: Array  # in which each row was proposed; negative where the user supplied it
+    tolerance: Tolerance
+    domain: Domain
+    seed: int
+    max_evals: int
+    scalar: bool  # whether the simulator returns a number rather than an array
+    well_spaced: bool  # whether the strategy's own nodes are known to come without twins
+    notes: Notes
+
+    @property
+    def n_dims(self) -> int:
+        return self.X.shape[1]
+
+    @property
+    def n_probes(self) -> int:
+        return max(_FEWEST_PROBES, _PROBES_PER_NODE * len(self.X))
+
+    @property
+    def taken(self) -> Array:
+        """Every point that has been run or soon will be."""
+        return np.vstack([self.X, self.pending, self.failed])
+
+    @property
+    def corners(self) -> Array:
+        """Which rows are corners of the cube."""
+        return np.all((self.X == 0) | (self.X == 1), axis=1)
+
+    @cached_property
+    def representative(self) -> Array:
+        """For each row, the row that stands for it and its near twins when they are left out."""
+        may_be_twin = ((self.rounds < 0) | (not self.well_spaced)) & ~self.corners
+        if not may_be_twin.any():
+            return np.arange(len(self.X))
+        probes = self.probes(self.n_probes, np.random.default_rng(self.seed))
+        return representatives(self.X, may_be_twin, probes)
+
+    @property
+    def apart(self) -> Array:
+        """The rows that are left once the twins are taken out."""
+        return np.unique(self.representative)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the user's rows come in clusters or lines, and so cannot vouch for the gaps."""
+        is_twin = (self.representative != np.arange(len(self.X)))[self.rounds < 0]
+        return bool(is_twin.sum() > _CROWDED * len(is_twin))
+
+    def in_failed_region(self, points: Array) -> Array:
+        """Which points lie where the simulator fails.
+
+        The nearest run must have failed, and another near it: a lone crash marks no region.
+        """
+        if not len(self.failed) or not len(self.X):
+            return np.zeros(len(points), bool)
+        runs = KDTree(np.vstack([self.failed, self.X]))
+        distances, nearest = runs.query(points, min(3, runs.n))
+        failed = nearest < len(self.failed)
+        return failed[:, 0] & (failed[:, 1:].any(axis=1) | (distances[:, 0] < 1e-9))
+
+    @cached_property
+    def excluded_share(self) -> float:
+        if not len(self.failed):
+            return 0.0
+        points = self.domain.sample(_EXCLUSION_PROBES, self.seed, unit=True)
+        return float(self.in_failed_region(points).mean())
+
+    def is_safe(self, points: Array) -> Array:
+        """Which points are clearly nearer a success than a failure, or near only a lone failure."""
+        if not len(self.failed) or not len(self.X):
+            return np.ones(len(points), bool)
+        failure, next_failure = KDTree(self.failed).query(points, [1, 2])[0].T
+        success, next_success = KDTree(self.X).query(points, [1, 2])[0].T
+        is_lone = next_failure > _LONE * next_success
+        return failure > np.where(is_lone, _CLEARANCE_IF_LONE, _CLEARANCE) * success
+
+    def probes(self, n: int, rng: np.random.Generator) -> Array:
+        """Those of `n` evenly spread points that lie outside the failed region."""
+        points = self.domain.sample(n, rng, design="sobol", unit=True)
+        usable = ~self.in_failed_region(points)
+        return points[usable] if usable.any() else self.X
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Up to `n` independent points, from the part of the domain that does not fail."""
+        points = np.empty((0, self.n_dims))
+        for _ in range(_MOST_DRAWS):
+            drawn = self.domain.sample(n, rng, unit=True)
+            points = np.vstack([points, drawn[~self.in_failed_region(drawn)]])
+            if len(points) >= n:
+                break
+        return points[:n]

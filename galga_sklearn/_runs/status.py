@@ -1,0 +1,51 @@
+"""How a run is going, from its file alone."""
+
+import math
+from dataclasses import dataclass
+
+from .._types import FilePath
+from .file import RunFile
+from .ledger import DONE, FAILED, PENDING
+
+
+@dataclass(frozen=True)
+class Status:
+    """`state` is "running" or a stop reason, and `error` is in multiples of the tolerance."""
+
+    state: str
+    runs: int
+    nodes: int
+    pending: int
+    failed: int
+    first_failure: str | None
+    excluded_share: float | None
+    error: float | None
+    inputs: list[str]
+    rtol: object
+    atol: object
+    quantile: float
+    confidence: float | None
+    max_evals: int
+    message: str | None
+
+
+def read_status(path: FilePath) -> Status:
+    """The counts, the goal and the last verdict of a run file. It fits no model, so it is quick."""
+    file = RunFile(path)
+    ledger = file.read()
+    verdict, failed = file.verdict_on(ledger), ledger.having(FAILED)
+    error = verdict.error if verdict else ledger.history[-1].error if ledger.history else math.inf
+    goal = ("rtol", "atol", "quantile", "confidence", "max_evals")
+    return Status(
+        state=verdict.reason if verdict else "running",
+        runs=len(ledger.results),
+        nodes=ledger.count(DONE),
+        pending=ledger.count(PENDING),
+        failed=len(failed),
+        first_failure=ledger.message(failed[0]) if failed else None,
+        excluded_share=verdict.excluded_share if verdict else None,
+        error=error if math.isfinite(error) else None,
+        inputs=ledger.domain.names,
+        message=verdict.message if verdict else None,
+        **{key: file.settings[key] for key in goal},
+    )

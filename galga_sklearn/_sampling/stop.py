@@ -1,0 +1,237 @@
+"""Every condition on which a run stops, and its reason in words."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._runs.ledger import DONE, FAILED, PENDING, QUEUED, Ledger
+from .._state import Round, Verdict
+from .audit import Audits
+from .outage import OutageWatch
+from .review import Review, Reviews
+from .settings import Settings
+from .stalling import has_stalled
+
+_HOPELESS_FAILURES = 10  # with no success: half of the domain failing gives that once in a thousand
+_MOST_EXCLUDED = 0.5  # of the domain, for a table to be called converged
+_NODES_PER_INPUT, _FEWEST_TRIALS = 10, 5  # the usual rule for a kernel, and some runs to test it
+_CROWD = 10  # failing points whose closeness marks where the trouble lies
+
+
+class Ending(NamedTuple):
+    reason: str
+    explain: Callable[[], str]
+
+
+def objection(review: Review) -> str:
+    """Why an estimate that meets the goal should not be believed yet."""
+    table, evidence = review.table, review.assessment.evidence
+    if evidence is None:
+        return ""
+    fewest_nodes = _NODES_PER_INPUT * max(table.n_dims, 2) + 2
+    if len(table.apart) < fewest_nodes or evidence.n_trials < _FEWEST_TRIALS:
+        return "too few new runs have tested that"
+    if evidence.n_required > 0:
+        return "the nodes leave gaps in which a feature could hide"
+    return "the linear table still lacks corners of the box" if evidence.lacks_corners else ""
+
+
+def passes(review: Review) -> bool:
+    return review.error <= 1 and not objection(review)
+
+
+class Stop:
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self.settings, self.ledger = settings, ledger
+        self.reviews, self.outages = Reviews(settings, ledger), OutageWatch(ledger)
+        self.audits = Audits(settings, ledger, self.reviews)
+
+    def ending(self) -> Ending | None:
+        """Why the run should stop, or None while there is more to do."""
+        if self.is_hopeless():
+            return Ending("stalled", self.all_failed)
+        if self.outages.cause():
+            return Ending("stalled", self._outage)
+        if not self.needs_outage_check():
+            return self._ending_of_the_table()
+        return Ending("max_evals", self._over_budget) if self._is_spent() else None
+
+    def verdict(self) -> Verdict | None:
+        if (ending := self.ending()) is None:
+            return None
+        n_evals, excluded = len(self.ledger.results), self.outcome().table.excluded_share
+        return Verdict(ending.reason, n_evals, self.error(), excluded, ending.explain())
+
+    def outcome(self) -> Review:
+        """The review whose model the user gets: the audited one, if an audit has passed."""
+        return self.audits.review() if self.audits.passed() else self.reviews.latest()
+
+    def error(self) -> float:
+        """The estimated error quantile, or the one that a successful audit measured."""
+        if self.audits.passed():
+            return self.settings.tolerance.quantile_of(self.audits.errors())
+        return self.reviews.latest().error
+
+    def history(self) -> list[Round]:
+        """The recorded rounds, and the present table if it is newer."""
+        review = self.reviews.latest()
+        if not len(review.assessment.errors) or self.ledger.state.reviewed == review.n_results:
+            return self.ledger.history
+        return [*self.ledger.history, replace(review.record(), error=self.error())]
+
+    def is_hopeless(self) -> bool:
+        return not self.ledger.count(DONE) and self.ledger.count(FAILED) >= _HOPELESS_FAILURES
+
+    def needs_outage_check(self) -> bool:
+        if self.outages.is_checking():
+            return True
+        ending = self._ending_of_the_table() if self.outages.last_runs_failed() else None
+        return ending is not None and ending.reason != "max_evals"
+
+    def is_stalled(self, history: list[Round]) -> bool:
+        """Whether progress under the present goal has ended."""
+        state, settings = self.ledger.state, self.settings
+        if not (
+            state.goal and settings.is_goal(state.goal.settings) and history[state.goal.since :]
+        ):
+            return False
+        limits = self.ledger.domain.n_free, settings.tolerance.quantile, settings.max_evals
+        return has_stalled(history[state.goal.since :], *limits, state.near_zero)
+
+    def _ending_of_the_table(self) -> Ending | None:
+        ledger = self.ledger
+        # Between the ends of rounds, assessing the table would cost more than it could save.
+        at_rest = not ledger.count(QUEUED) and not self._awaits_points()
+        is_due = at_rest or self._is_spent() or len(ledger.results) >= ledger.state.due
+        if is_due and self._has_first_design() and self._meets_the_goal():
+            if self.outcome().table.excluded_share > _MOST_EXCLUDED:
+                return Ending("stalled", self._mostly_failed)
+            return Ending("converged", self._converged)
+        if self._is_spent():
+            return Ending("max_evals", self._over_budget)
+        stalled = self.is_stalled(self.history() if at_rest else ledger.history)
+        return Ending("stalled", self._stalled) if stalled else None
+
+    def _is_spent(self) -> bool:
+        return self.ledger.room_under(self.settings.max_evals) <= 0
+
+    def _has_first_design(self) -> bool:
+        ledger = self.ledger
+        if ledger.state.round or not ledger.results:
+            out = ledger.having(QUEUED, PENDING)
+            return ledger.state.round > 0 and all(ledger.points[point].round for point in out)
+        table = replace(self.reviews.latest().table, memory={})
+        try:
+            design = self.settings.strategy.first_design(table, table.generator())
+        except ValueError:  # the design does not fit the budget, which `ask` will explain
+            return False
+        return all(
+            map(ledger.knows, ledger.domain.from_unit(np.reshape(design, (-1, table.n_dims))))
+        )
+
+    def _awaits_points(self) -> bool:
+        """Whether a point is out that was proposed while the table still fell short.
+
+        The hard points may be the slow ones, so the estimate is not trusted without them.
+        """
+        ledger = self.ledger
+        return any(ledger.points[p].round <= ledger.state.unproven for p in ledger.having(PENDING))
+
+    def _meets_the_goal(self) -> bool:
+        if self.settings.confidence is not None:
+            return self.audits.passed()
+        return not self._awaits_points() and passes(self.reviews.latest())
+
+    # The words.
+
+    def all_failed(self) -> str:
+        n_runs = len(self.ledger.results)
+        return f"All of the first {n_runs} runs failed. The first error was {self._first_error()}."
+
+    def out_of_time(self) -> str:
+        opening = f"The time limit came after {len(self.ledger.results)} runs"
+        return self._short_of_the_goal(opening, "Call fit again to go on.")
+
+    def failures(self) -> str:
+        return (
+            f"{self.ledger.count(FAILED)} run(s) failed, the first with: {self._first_error()}. "
+            f"The error estimate leaves out {self.outcome().table.excluded_share:.1%} of the "
+            "domain around them. See failed_, failure_messages_ and in_failed_region."
+        )
+
+    def near_zero(self) -> str:
+        outputs = self.reviews.latest().near_zero[:10].tolist()
+        return bool(outputs) * (
+            f"Output(s) {outputs} come to or near zero, where a purely relative tolerance cannot "
+            "be met. Set atol to the absolute error that is acceptable there. "
+        )
+
+    def _converged(self) -> str:
+        share = self.outcome().table.excluded_share
+        where = ", where the simulator fails" if share else ""
+        return f"Converged. {self._reached()}. That leaves out {share:.1%} of the domain{where}."
+
+    def _outage(self) -> str:
+        return (
+            "The simulator has stopped working: it now fails even beside points where it worked, "
+            f"with {self.outages.cause().rstrip('.')}. Those points stay to be run. Mend the "
+            "cause, and run the same script or command again; on this sampler, call fit or retry."
+        )
+
+    def _mostly_failed(self) -> str:
+        return (
+            f"The simulator fails over about {self.outcome().table.excluded_share:.0%} of the "
+            f"domain, the first time with {self._first_error()}. {self._reached()} on the rest. "
+            "Narrow the bounds, or mend the simulator and call retry."
+        )
+
+    def _over_budget(self) -> str:
+        return self._short_of_the_goal(
+            f"The budget of max_evals={self.settings.max_evals} ran out",
+            "Raise max_evals and go on, loosen rtol or atol, or try estimator='auto'.",
+        )
+
+    def _stalled(self) -> str:
+        return self._short_of_the_goal(
+            f"The run stalled: after {len(self.ledger.results)} runs the error has stopped falling",
+            "The simulator may be noisy or discontinuous: loosen rtol or atol, lower quantile, or "
+            "narrow the bounds. If it is smooth, try strategy='guided' with estimator='auto'.",
+        )
+
+    def _short_of_the_goal(self, opening: str, advice: str) -> str:
+        review = self.reviews.latest()
+        if self.ledger.count(FAILED) and not self.ledger.count(DONE):
+            return self.all_failed()
+        if not np.isfinite(review.error):
+            return f"{opening}, before the error could be estimated. {advice}"
+        if review.error > 1:
+            return f"{opening}. {self._reached()}{_trouble(review)}. {self.near_zero()}{advice}"
+        lacking = (
+            "no audit has confirmed that" if self.settings.confidence else "some points are out"
+        )
+        if self.needs_outage_check():
+            lacking = "the last runs failed, perhaps in an outage"
+        return f"{opening}. {self._reached()}, but {objection(review) or lacking}. {advice}"
+
+    def _reached(self) -> str:
+        percentile = f"{100 * self.settings.tolerance.quantile:g}th percentile"
+        return f"The {percentile} of the error is about {self.error():.3g} times the tolerance"
+
+    def _first_error(self) -> str:
+        return self.ledger.message(self.ledger.having(FAILED)[0]).rstrip(".")
+
+
+def _trouble(review: Review) -> str:
+    assessment, domain = review.assessment, review.table.domain
+    if not len(assessment.points):
+        return ""
+    failing = assessment.points[assessment.errors > 1]
+    crowding = KDTree(failing).query(failing, [min(_CROWD, len(failing))])[0][:, 0]
+    spot = domain.describe(domain.from_unit(failing[[crowding.argmin()]])[0])
+    low, high = domain.from_unit(np.quantile(failing, [0.05, 0.95], axis=0))
+    free = np.flatnonzero(domain.free)
+    ranges = ", ".join(f"{domain.names[axis]} {low[axis]:.3g} to {high[axis]:.3g}" for axis in free)
+    return f", and it fails most often near {spot} (mostly within {ranges})"

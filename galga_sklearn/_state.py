@@ -1,0 +1,118 @@
+"""What a run must remember besides its points and results.
+
+The fields' names are keys of the run file, and their values are ones that JSON can hold.
+"""
+
+from dataclasses import dataclass, field, is_dataclass
+from functools import cache
+from typing import Any, TypeAlias, TypeVar, get_args, get_type_hints
+
+Record = TypeVar("Record")
+StoredKernel: TypeAlias = tuple[str, list[float], list[float], bool]
+
+
+@dataclass
+class Notes:
+    """What one assessment by the guided strategy hands to the next."""
+
+    trials: list[list[float]] = field(default_factory=list)  # (error found, error expected)
+    known: list[list[int]] = field(default_factory=list)  # (first, last) stretches of points seen
+    recipes: list[StoredKernel] = field(default_factory=list)  # every tuned kernel, the best first
+    tuned_at: int = 0  # the count of nodes then
+    reference: StoredKernel | None = None  # the surrogate's kernel
+    metric: list[list[float]] | None = None  # the linear table's
+
+
+@dataclass
+class Goal:
+    """The settings under which an audit or a stall was found, and outside which it is void."""
+
+    rtol: object
+    atol: object
+    quantile: float
+    confidence: float | None
+    strategy: str
+    estimator: str
+
+
+@dataclass
+class Pursuit:
+    settings: Goal
+    since: int  # the first entry of the history that was made under it
+
+
+@dataclass
+class Audit:
+    attempt: int
+    goal: Goal
+    points: list[int]
+    n_results: int  # with `notes`, this gives the frozen model again
+    notes: Notes
+
+
+@dataclass
+class OutageLog:
+    """The checks for an outage. The lists hold points, but `void` holds results."""
+
+    suspects: list[int] = field(default_factory=list)
+    controls: list[int] = field(default_factory=list)
+    recheck: list[int] = field(default_factory=list)
+    cleared: list[int] = field(default_factory=list)  # failures that are the point's own
+    void: list[int] = field(default_factory=list)  # failures that say nothing about their point
+    cause: str = ""  # of an outage that has been found, until the run goes on
+    reported: bool = False
+
+
+@dataclass
+class RunState:
+    seed: int
+    round: int = 0  # with the seed, the whole random state
+    memory: dict[str, Any] = field(default_factory=dict)  # a strategy's own
+    due: int = 0  # the count of results at which the table is next worth assessing
+    unproven: int = -1  # the last round that was proposed while the table fell short
+    goal: Pursuit | None = None
+    reviewed: int | None = None  # the count of results at the last assessment
+    prior_notes: Notes = field(default_factory=Notes)  # from before that assessment
+    notes: Notes = field(default_factory=Notes)  # and from after it
+    near_zero: bool = False
+    audit: Audit | None = None
+    outage: OutageLog = field(default_factory=OutageLog)
+    input_labels: list[str] | None = None
+    constants: dict[str, str] | None = None  # that an adapter holds fixed
+
+
+@dataclass
+class Round:
+    """An entry of the history."""
+
+    iteration: int
+    n_evals: int
+    n_nodes: int
+    error: float
+    failing_share: float
+    estimator: str
+    reason: str
+
+
+@dataclass
+class Verdict:
+    """The last stop, for programs that only look at the run file."""
+
+    reason: str
+    n_evals: int
+    error: float
+    excluded_share: float | None = None
+    message: str | None = None
+
+
+def restore(kind: type[Record], stored: dict[str, Any]) -> Record:
+    """A record, and the records in it, from JSON."""
+    inner = _inner_records(kind)  # type: ignore[arg-type]
+    present = [key for key in inner if stored.get(key) is not None]
+    return kind(**stored | {key: restore(inner[key], stored[key]) for key in present})
+
+
+@cache
+def _inner_records(kind: type) -> dict[str, Any]:
+    hints = get_type_hints(kind).items()
+    return {key: t for key, hint in hints for t in (hint, *get_args(hint)) if is_dataclass(t)}

@@ -1,0 +1,71 @@
+"""What a strategy is shown in a round, and what it concludes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._models.base import Model, models_for
+from .._models.table import Table
+from .._types import Array, Regressor
+
+
+@dataclass
+class Evidence:
+    """What stands behind an estimate that was not measured at the nodes."""
+
+    n_trials: int  # new runs that have tested it
+    n_required: int  # evenly spread nodes that are lacking before a stop
+    n_wanted: int  # and that are worth running in any case
+    lacks_corners: bool
+
+
+@dataclass
+class Assessment:
+    """A strategy's view of the table's error."""
+
+    errors: Array  # a sample that stands for the domain, in multiples of the tolerance
+    points: Array  # where those errors are, if that is known
+    model: Model  # which they are the errors of
+    reason: str = ""  # why that model, if there was a choice
+    evidence: Evidence | None = None
+    uncovered: Array | None = None  # points of the domain that lie outside the table's hull
+    loo_ratios: Array | None = None  # by output, of the nodes that are not corners
+
+
+@dataclass
+class RoundTable(Table):
+    """A table in one round of a run.
+
+    Attributes
+    ----------
+    iteration : int
+        The number of this round. The first design is round 0.
+    memory : dict
+        Kept from one `propose` to the next, and in the run file. It takes what JSON can hold.
+    """
+
+    iteration: int
+    memory: dict[str, Any]
+    estimator: str | Regressor
+    assessment: Assessment | None = None
+
+    def models(self) -> list[Model]:
+        """The models that may read this table."""
+        return models_for(self.estimator, self)
+
+    def generator(self) -> np.random.Generator:
+        """The random numbers for this round's points."""
+        return np.random.default_rng([self.seed, 1, self.iteration])
+
+    @property
+    def needs_corners(self) -> bool:
+        return all(model.needs_corners for model in self.models())
+
+
+def choose(scores: dict[Model, float], measure: str) -> tuple[Model, str]:
+    """The model with the least error and, if there was a choice, why."""
+    best = min(scores, key=scores.__getitem__)
+    listed = ", ".join(f"{model.name} {score:.3g}" for model, score in scores.items())
+    why = f"{best.name} has the least {measure} error, in multiples of the tolerance: {listed}"
+    return best, why if len(scores) > 1 else ""
