@@ -34,8 +34,6 @@ class Model:
     in_auto: ClassVar[bool] = False
     least_growth: ClassVar[float] = 0.08  # of the table in a round, since each refit may be dear
 
-    by_name = False
-
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             Model.kinds[cls.name] = cls
@@ -157,7 +155,14 @@ def models_for(estimator: str | Regressor, table: Table) -> list[Model]:
     if not isinstance(estimator, str):
         return [next((kind for kind in kinds if kind.handles(estimator)), Model)(estimator, table)]
     named = [k for k in kinds if k.name == estimator or (k.in_auto and estimator == AUTO)]
-    models = [kind(kind.regressor(), table) for kind in named]
-    for model in models:
-        model.by_name = True
-    return models
+    return [kind(kind.regressor(), table) for kind in named]
+
+
+def simplest(estimator: str | Regressor) -> str | Regressor:
+    """The name of a kind in place of its regressor, if that has its default parameters."""
+    for kind in Model.kinds.values():
+        if not isinstance(estimator, str) and type(estimator) is kind.regressor:
+            default, given = kind.regressor().get_params(), estimator.get_params()
+            if all(np.array_equal(value, default.get(key)) for key, value in given.items()):
+                return kind.name
+    return estimator

@@ -28,7 +28,7 @@ class KernelModel(Model):
 
     def insists_on(self, tuned: list[Hyperparameters]) -> Hyperparameters | None:
         given = self.template.get_params()
-        if not self.by_name:
+        if given["length_scale"] is not None:
             return None
         kernels = self.stored_as if given.get("kernel", "auto") == "auto" else [given["kernel"]]
         allowed = [each for each in tuned if each.kernel.name in kernels]
@@ -37,7 +37,7 @@ class KernelModel(Model):
     def adapt(self, prediction: Prediction, surrogates: list[Surrogate]) -> None:
         """Make the template the regressor that, in the user's units, equals the surrogate."""
         self.prediction, table, domain = prediction, self.table, self.table.domain
-        if not self.by_name:
+        if self.template.get_params()["length_scale"] is not None:
             return
         self.surrogate = next(each for each in surrogates if each.kernel.name in self.stored_as)
         kernel, log = self.surrogate.hyperparameters

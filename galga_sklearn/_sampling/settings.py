@@ -10,14 +10,14 @@ import numpy as np
 from sklearn import config_context
 
 from .._domain.domain import Domain
-from .._models.base import AUTO, Model
+from .._models.base import AUTO, Model, simplest
 from .._outputs.tolerance import Tolerance
 from .._state import Goal
 from .._strategies.base import Strategy
 from .._strategies.guided.strategy import GuidedStrategy
 from .._strategies.paper import PaperStrategy
 from .._strategies.space_filling import LatinHypercubeStrategy, SobolStrategy
-from .._types import FilePath, Regressor
+from .._types import FilePath
 
 STRATEGIES: dict[str, type[Strategy]] = {
     "guided": GuidedStrategy,
@@ -49,9 +49,7 @@ class Settings:
         given, names = params["estimator"], [*Model.kinds, AUTO]
         methods = [hasattr(given, method) for method in ("fit", "predict", "get_params")]
         is_valid = given in names if isinstance(given, str | type) else all(methods)
-        self.estimator: str | Regressor = checked(
-            "estimator", is_valid, f"one of {names} or a regressor"
-        )
+        self.estimator = simplest(checked("estimator", is_valid, f"one of {names} or a regressor"))
 
         given = params["confidence"]
         is_valid = isinstance(given, Real) and 0 < float(given) < 1

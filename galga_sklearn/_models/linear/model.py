@@ -52,7 +52,7 @@ class LinearModel(Model):
     def adapt(self, prediction: Prediction, surrogates: list[Surrogate]) -> None:
         self.prediction, domain = prediction, self.table.domain
         self._last: tuple[Array, tuple[Array, Array]] | None = None
-        if str(self.template.get_params()["metric"]) == "learned" or self.by_name:
+        if str(self.template.get_params()["metric"]) in ("learned", "range"):
             metric = learn_metric(self.table, prediction)
             self.table.notes.metric = metric.tolist()
             matrix = np.diag(np.where(domain.low == 0, 1, domain.low) ** -2.0)
