@@ -12,10 +12,7 @@ from .harness import cached, parser_for, run_all, true_errors
 from .problems import EVERY_PROBLEM, HELD_OUT, PROBLEMS, random_problem
 from .report import print_table
 
-TARGETS = {
-    "linear": {"toa2": 55, "toa4": 220, "toa6": 380, "ring2": 1400, "crease3": 750},
-    "auto": {"toa2": 25, "toa4": 55, "toa6": 70, "canopy4": 150, "ring2": 1400, "crease3": 750},
-}
+ESTIMATORS = ("linear", "auto")
 TRACED_SEED = 0  # its true error is taken after every round, for benchmarks.peers
 BATCHED = ("ring2", "crease3", "cusp2", "peaks2")
 
@@ -69,7 +66,7 @@ def main():
     parser.add_argument("--random", type=int, default=200, help="how many random problems")
     arguments = parser.parse_args()
     names, measures = arguments.problems, ["converged", "true", "median P95", "worst P95"]
-    jobs = [(n, e, seed) for n in names for e in TARGETS for seed in seeds_for(n, e)]
+    jobs = [(n, e, seed) for n in names for e in ESTIMATORS for seed in seeds_for(n, e)]
     batched = [(n, "linear", seed, 16) for n in BATCHED if n in names for seed in range(3)]
     runs = run_all(run, jobs + batched, arguments.jobs)
 
@@ -77,13 +74,12 @@ def main():
         return [runs[n, estimator, seed] for n in among for seed in seeds_for(n, estimator)]
 
     rows = [
-        [name + " *" * (name in HELD_OUT), e, median_runs(group([name], e)),
-         TARGETS[e].get(name, ""), *truth(group([name], e))]
+        [name + " *" * (name in HELD_OUT), e, median_runs(each := group([name], e)), *truth(each)]
         for name in names
-        for e in TARGETS
-    ]  # fmt: skip
-    rows += [["all", e, "", "", *truth(group(names, e))] for e in TARGETS]
-    print_table(["problem", "estimator", "runs", "target", *measures], rows)
+        for e in ESTIMATORS
+    ]
+    rows += [["all", e, "", *truth(group(names, e))] for e in ESTIMATORS]
+    print_table(["problem", "estimator", "runs", *measures], rows)
 
     rows = []
     for name in (name for name in BATCHED if name in names):
@@ -94,7 +90,7 @@ def main():
 
     # Half of the random problems go to each estimator, every family to both.
     jobs = [
-        (seed, ("linear", "auto")[seed // 8 % 2], confidence)
+        (seed, ESTIMATORS[seed // 8 % 2], confidence)
         for confidence in (None, 0.95)
         for seed in range(arguments.random if confidence else arguments.random // 2)
     ]

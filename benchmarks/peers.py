@@ -85,7 +85,7 @@ def main():
     names = arguments.problems
     results = run_all(run, [(name, rival) for name in names for rival in RIVALS], arguments.jobs)
     curves = {rival: {name: results[name, rival] for name in names} for rival in RIVALS}
-    for estimator in guided.TARGETS:
+    for estimator in guided.ESTIMATORS:
         runs = run_all(guided.run, [(name, estimator, 0) for name in names], arguments.jobs)
         curves[f"guided, {estimator}"] = {job[0]: each["curve"] for job, each in runs.items()}
 

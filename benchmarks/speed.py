@@ -2,6 +2,8 @@
 
 python -m benchmarks.speed            # about five minutes, half of it scipy's
 python -m benchmarks.speed --quick    # without the rows that need the 6-D Qhull build
+
+It fails if a speed-up is under the least that is required of it.
 """
 
 import argparse
@@ -20,6 +22,9 @@ from threadpoolctl import threadpool_limits
 from galga_sklearn import DelaunayLinearRegressor, ExtrapolationWarning
 
 from .report import print_table
+
+# The least speed-ups that pass: over scipy with extrapolation="nan", and of two threads over one.
+LEAST_SMALL, LEAST_6D, LEAST_10D, LEAST_THREADS = 2, 100, 25, 1.7
 
 FIRST_CALL = """
 import time, numpy as np
@@ -50,7 +55,7 @@ def ours(X, y, queries, n_jobs=1, extrapolation="nan"):
     return table.fit(X, y).predict(queries)
 
 
-def versus_scipy(case, n_jobs, target, repeats):
+def versus_scipy(case, n_jobs, repeats):
     """A row of the main table, and scipy's build and total times."""
     X, y, queries = uniform_case(*case)
     scipy_table, build = timed(LinearNDInterpolator, X, y)
@@ -63,14 +68,16 @@ def versus_scipy(case, n_jobs, target, repeats):
     projecting = timed(ours, X, y, queries, n_jobs, "project", repeats=repeats)[1]
     label = "{}-D, {:,} nodes, {:,} queries, {:,} output(s)".format(*case)
     ratios = f"{total / seconds:.1f}x", f"{total / projecting:.1f}x"
-    return [label, n_jobs, total, seconds, *ratios, f"{target}x"], build, total
+    return [label, n_jobs, total, seconds, *ratios], build, total
 
 
 def fit_and_predict(quick):
+    """Print the main table, and return each row's (label, speed-up, least that passes)."""
     cases = [(2, 10_000, 10**6, 1), (4, 2000, 10**6, 1), (6, 400, 10**6, 1), (4, 2000, 10**4, 2000)]
-    rows = [versus_scipy(case, 1, 2, repeats=2)[0] for case in cases]
+    rows = [versus_scipy(case, 1, repeats=2)[0] for case in cases]
+    least = [LEAST_SMALL] * len(rows)
     if not quick:
-        row, build, total = versus_scipy((6, 5500, 10**4, 1), 2, 100, repeats=1)
+        row, build, total = versus_scipy((6, 5500, 10**4, 1), 2, repeats=1)
         rows.append(row)
         X, y, _ = uniform_case(6, 5500, 0)
 
@@ -81,16 +88,16 @@ def fit_and_predict(quick):
         def in_ten_dimensions(extrapolation):
             return ours(*uniform_case(10, 10_000, 10**4), 2, extrapolation)
 
-        for label, job, peer, target in [
-            ("6-D, 5,500 nodes, `loo_predict`, against one Qhull build", leave_one_out, build, 100),
-            ("10-D, 10,000 nodes, 10,000 queries, against 6-D scipy", in_ten_dimensions, total, 25),
+        for label, job, peer in [
+            ("6-D, 5,500 nodes, `loo_predict`, against one Qhull build", leave_one_out, build),
+            ("10-D, 10,000 nodes, 10,000 queries, against 6-D scipy", in_ten_dimensions, total),
         ]:
             times = [timed(job, mode)[1] for mode in ("nan", "project")]
-            rows.append(
-                [label, 2, peer, times[0], *(f"{peer / t:.1f}x" for t in times), f"{target}x"]
-            )
-    header = ["fit + predict", "threads", "scipy, s", "ours, s", '`"nan"`', '`"project"`', "target"]
+            rows.append([label, 2, peer, times[0], *(f"{peer / t:.1f}x" for t in times)])
+        least += [LEAST_6D, LEAST_6D, LEAST_10D]
+    header = ["fit + predict", "threads", "scipy, s", "ours, s", '`"nan"`', '`"project"`']
     print_table(header, rows)
+    return [(row[0], row[2] / row[3], bar) for row, bar in zip(rows, least, strict=True)]
 
 
 def already_built():
@@ -134,7 +141,8 @@ def threads():
     case = uniform_case(4, 2000, 10**6)
     turns = [[timed(ours, *case, n_jobs)[1] for n_jobs in (1, 2)] for _ in range(7)]
     one, two = np.min(turns, axis=0)
-    print(f"Two threads on 4-D, 2,000 nodes, 10^6 queries: {one / two:.2f}x (target 1.7x)\n")
+    print(f"Two threads on 4-D, 2,000 nodes, 10^6 queries: {one / two:.2f}x\n")
+    return "two threads", one / two, LEAST_THREADS
 
 
 def compilation():
@@ -152,10 +160,17 @@ def main():
     ours(*uniform_case(2, 10, 100))
     with threadpool_limits(1):
         compilation()
-        threads()
-        fit_and_predict(quick)
+        speed_ups = [threads(), *fit_and_predict(quick)]
         already_built()
         growth()
+    slow = [
+        f"FAIL {label}: {ratio:.2f}x, under {least}x"
+        for label, ratio, least in speed_ups
+        if ratio < least
+    ]
+    if slow:
+        sys.exit("\n".join(slow))
+    print("Every speed-up passes.")
 
 
 if __name__ == "__main__":
