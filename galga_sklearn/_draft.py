@@ -9,10 +9,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ._runs.file import refuse_run_file
+from ._types import FilePath
 
 
 @contextmanager
-def draft_of(path: str | os.PathLike[str]) -> Iterator[Path]:
+def draft_of(path: FilePath) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block succeeds."""
     refuse_run_file(path)
     given, target = Path(path), Path(os.path.realpath(path))

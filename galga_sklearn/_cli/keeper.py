@@ -13,7 +13,7 @@ import time
 
 _PR_SET_CHILD_SUBREAPER = 36  # from linux/prctl.h
 _FLUSH_SECONDS = 0.1  # for a `tee` that the command did not wait for
-_POLL_SECONDS = 0.002
+_POLL_SECONDS = 0.002  # adds little to even a quick run
 
 
 def keep(words: list[str]) -> int:

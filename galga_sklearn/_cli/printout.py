@@ -1,6 +1,7 @@
 """The results in what a program prints: the lines at its end that hold only numbers."""
 
 import re
+from itertools import dropwhile
 
 from .._csv.numbers import read_number
 
@@ -56,11 +57,8 @@ def _refuse_ambiguity(lines: list[str]) -> None:
     # Stars are a rule above the numbers, and below them if they close a frame or are very wide.
     if _STARS.fullmatch(lines[-1]) and (lines[-1] == lines[0] or len(lines[-1]) > _WIDEST_FIELD):
         lines = lines[:-1]
-    follows_a_number = False
-    for line in lines:
-        if not _STARS.fullmatch(line):
-            follows_a_number = True
-        elif follows_a_number:
+    for line in dropwhile(_STARS.fullmatch, lines):
+        if _STARS.fullmatch(line):
             raise ValueError(
                 f"{line!r} in the command's output may be a rule or a field that overflowed. "
                 f"Leave a rule out, {_SAY_HOW_MANY}."

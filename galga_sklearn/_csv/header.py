@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from .notation import count_numbers
-from .numbers import is_missing
-from .text import label, read_record
+from .numbers import count_numbers, is_missing
+from .text import label, read_record, split_cells
 
 _MAX_PREAMBLE = 200  # lines; more than any title, and few enough to try every delimiter on each
 _DELIMITERS = ",;\t| "
@@ -60,7 +59,7 @@ def _as_header(
     wanted = {label(name) for name in names or ()}
     is_comment = lines[number].lstrip(' "').startswith("#")
     if is_comment:
-        cells, end = read_record([lines[number].lstrip("# ")], 0, delimiter)[0], number + 1
+        cells, end = split_cells(lines[number].lstrip("# "), delimiter), number + 1
     else:
         cells, end = read_record(lines, number, delimiter)
     if not wanted <= set(map(label, cells)) or (not wanted and (is_comment or len(cells) < 2)):

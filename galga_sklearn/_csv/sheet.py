@@ -11,8 +11,7 @@ import numpy as np
 
 from .._types import Array
 from .header import Header, are_units, as_names, find_header
-from .notation import count_numbers, plain, thousands_separator
-from .numbers import is_missing, read_number
+from .numbers import count_numbers, is_missing, plain, read_number, thousands_separator
 from .text import decodings, label, read_record, split_cells, split_lines
 
 MAX_BYTES = 2**30

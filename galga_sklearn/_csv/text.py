@@ -13,6 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "cp932", "gbk")
+_SNIFFED_BYTES = 200  # enough to reach past a title to some digits
 _UTF16_ZEROS = 1 / 8  # half of the bytes of its digits are zero; other text has a stray one at most
 
 
@@ -27,7 +28,7 @@ def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    start = data[:200]
+    start = data[:_SNIFFED_BYTES]
     if start.count(0) > _UTF16_ZEROS * len(start):
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return None

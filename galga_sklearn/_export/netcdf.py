@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from .._draft import draft_of
 from .._optional import require
+from .._types import FilePath
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -37,7 +38,7 @@ def legal_names(
     return stored
 
 
-def write_netcdf(data: "DataArray | Dataset", path: str | os.PathLike[str]) -> None:
+def write_netcdf(data: "DataArray | Dataset", path: FilePath) -> None:
     require("h5netcdf", "netcdf")
     is_path = isinstance(path, str | os.PathLike)  # or else an open file
     with draft_of(os.path.expanduser(path)) if is_path else nullcontext(path) as draft:

@@ -5,7 +5,7 @@ import numpy as np
 from .._types import Array
 from .jit import kernel
 
-_FAR = 1e100
+_FAR = 1e100  # beyond any table, and yet its square does not overflow
 
 
 @kernel

@@ -7,6 +7,8 @@ import numpy as np
 from .._types import Array
 from .jit import keep_loops_plain, kernel, step
 
+_CANCELLED = 0.01  # of a squared length: a digit is lost, so the residual is less than normal
+
 
 class Face(NamedTuple):
     """The first `size` vertices are in use. Vertex 0 is the base."""
@@ -21,11 +23,8 @@ class Face(NamedTuple):
 
 @kernel
 def new_face(n_dims: int) -> Face:
-    vertices, weights, trial = (
-        np.zeros(n_dims + 1, np.int64),
-        np.zeros(n_dims + 1),
-        np.zeros(n_dims + 1),
-    )
+    vertices = np.zeros(n_dims + 1, np.int64)
+    weights, trial = np.zeros(n_dims + 1), np.zeros(n_dims + 1)
     basis, local = np.zeros((n_dims, n_dims)), np.zeros((n_dims + 2, n_dims))
     return Face(vertices, weights, trial, basis, local, np.zeros(n_dims))
 
@@ -64,7 +63,7 @@ def height_above(points: Array, face: Face, size: int, target: Array) -> float:
     if size > len(target):
         return 0.0
     after = _squared_norm(face.residual)
-    if after < 0.01 * before:  # cancellation has left the residual less than normal
+    if after < _CANCELLED * before:
         _remove_in_plane_part(face, size, size)
         after = _squared_norm(face.residual)
     return np.sqrt(after)

@@ -6,12 +6,17 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba.extending
+from llvmlite.ir import IRBuilder, Value
 from numba.core import caching, serialize
 from numba.core.base import BaseContext
 from numba.core.compiler import CompileResult
+from numba.core.typing import Context, Signature
+
+# What an intrinsic returns: its signature, and the function that writes its LLVM code.
+Lowering: TypeAlias = tuple[Signature, Callable[..., Value]]
 
 
 class _Checksummed(caching.CompileResultCacheImpl):
@@ -48,22 +53,19 @@ class _OptionalCache(caching.FunctionCache):
             os.unlink(self._cache_file._index_path)
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def kernel(function: Callable[..., object], **options: Any) -> Callable[..., Any]:
+    """Compile a function that is called from Python."""
     # nogil rather than numba's `parallel`, which does not mix with fork or a user's threads.
-    options |= {"nogil": True, "error_model": "numpy"}
-    compiled = numba.njit(function, **options)
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     with suppress(RuntimeError, OSError):  # no cache folder can be written
         # In place of the one that cache=True would set.
         compiled._cache = _OptionalCache(function)  # type: ignore[attr-defined]
     return compiled
 
 
-# Called from Python.
-kernel = partial(_compile)
-
 # Called from kernels, and allocating nothing: counting references to its arrays would cost more
 # than its arithmetic, and building Python wrappers would take most of the compile time.
-routine = partial(_compile, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+routine = partial(kernel, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 # A routine that is short or has one caller.
 step = partial(routine, forceinline=True)
@@ -74,13 +76,13 @@ intrinsic: Any = numba.extending.intrinsic
 
 
 @intrinsic
-def keep_loops_plain(typing_context: Any) -> Any:
+def keep_loops_plain(typing_context: Context) -> Lowering:
     """Stop LLVM from unrolling and vectorising the calling function's loops.
 
     Over a handful of coordinates that makes them slower, and triples the time to compile.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, _: Signature, args: list[Value]) -> Value:
         builder.function.attributes.add("optsize")
         return context.get_dummy_value()
 

@@ -20,10 +20,16 @@ from .tree import Ball, Tree, clearance, first_contact, nearby_node, new_ball, r
 
 _ARRIVED = 1e-15  # a distance that is only rounding
 _FLATNESS = 2e-14  # a node this near a face's plane is in it
-_MAX_FLATNESS = 1e-9
+_LOOSENING = 10  # a walk that stalls gives up one digit of flatness at a time
+_MAX_FLATNESS = 1e-9  # the most that rounding explains: a walk stalled this near has arrived
+_HOPELESS_FLATNESS = 1e3 * _MAX_FLATNESS  # any looser, and the answer could be visibly wrong
 _LONG_MOVE = 1e3  # a centre this far out, in edge lengths, is too coarse to break ties
 _WARM_REACH = 3.0  # how far, in its own widths, a walk may start from the last simplex
 _MOST_CREDIT = 20_000  # how much work sharing may waste before it is tried only now and then
+_FIRST_CREDIT = _MOST_CREDIT // 10  # little is lost on a batch that sharing does not suit
+_CREDIT_PER_WALK = 2  # a twentieth of a walk's cost, which pays for those later tries
+_WELL_INSIDE = 1e-6  # a smaller weight may mean a sliver, whose walls are not worth screening
+_PLANE_MARGIN = 1e-6  # covers the rounding of a plane's direction across the whole table
 _PLANES_KEPT = 16  # planes that support the hull, to dismiss outside queries without a walk
 
 
@@ -74,10 +80,10 @@ def _pivot_to(
         idle = 0 if distance < closest else idle + 1
         closest = min(closest, distance)
         if idle > n_dims:  # rounding makes coplanar nodes seem to lie ahead
-            flatness, idle = 10 * flatness, 0
+            flatness, idle = _LOOSENING * flatness, 0
             if flatness > _MAX_FLATNESS and distance < _MAX_FLATNESS:
                 return size, distance, sound
-            if flatness > 1e3 * _MAX_FLATNESS:
+            if flatness > _HOPELESS_FLATNESS:
                 break
         for k in range(n_dims):
             ball.direction[k] = face.residual[k] * (1 / distance)
@@ -138,7 +144,7 @@ def _locate_all(
     keep_loops_plain()
     n_dims = queries.shape[1]
     size, n_planes = np.int64(0), np.int64(0)  # not literals, for which numba compiles again
-    credit = _MOST_CREDIT // 10
+    credit = _FIRST_CREDIT
     for row in range(len(queries)):
         if not take_turn(waiting, row):
             continue
@@ -161,7 +167,7 @@ def _locate_all(
             gaps[row] = gap
             if gap > give_up and skip < 0:
                 plane = planes[n_planes % len(planes)]
-                plane[-1] = 1e-6
+                plane[-1] = _PLANE_MARGIN
                 for k in range(n_dims):
                     plane[k] = ball.direction[k]
                     plane[-1] += plane[k] * tree.points[face.vertices[0], k]
@@ -184,9 +190,10 @@ def _locate_all(
         # In a sliver, fresh weights can be far from convex. The walk's own are then the safe ones.
         record(face, size, face.trial if least >= 0 else face.weights, vertices[row], weights[row])
 
-        is_facet = size == n_dims and gaps[row] > 1e-9
-        if walks and len(waiting.unanswered) and least > 1e-6 and (size > n_dims or is_facet):
-            credit = min(credit + 2, _MOST_CREDIT)
+        is_facet = size == n_dims and gaps[row] > _MAX_FLATNESS
+        is_shareable = least > _WELL_INSIDE and (size > n_dims or is_facet)
+        if walks and len(waiting.unanswered) and is_shareable:
+            credit = min(credit + _CREDIT_PER_WALK, _MOST_CREDIT)
             if credit > 0:
                 if is_facet:  # the residual may be that of `nearest`
                     project(tree.points, face, size, queries[row])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -18,10 +18,13 @@ from .tree import Tree, build_tree
 
 _MERGE_RADIUS = 1e-12  # as a share of each input's range
 _THINNEST_AXIS = 1e-6  # as a share of the longest, under the metric
-_SORTED_AT_ONCE = 2**20
-_LOCATED_AT_ONCE = 2**15
-_FEWEST_SHARING = 256
-_MAX_PIVOTS = 20_000
+_EXACTLY_FLAT = 2e-15  # the rounding of the projection itself, which flattening cannot remove
+_SORTED_AT_ONCE = 2**20  # bounds the memory that a batch takes
+_LOCATED_AT_ONCE = 2**15  # keeps a group's queries and answers in the processor's cache
+_MOST_UNSORTED = 64  # sorting so few queries would cost more than it saves
+_FEWEST_SHARING = 256  # fewer queries seldom fall in the same simplex
+_FEWEST_TURNS = 8  # groups for each thread, so that the threads finish together
+_MAX_PIVOTS = 20_000  # far more than any sound walk takes
 _NO_SKIPS = np.zeros(0, np.int64)
 
 Result = TypeVar("Result")
@@ -82,8 +85,8 @@ class Mesh:
         self._rounding = 2 * float(magnitude @ np.linalg.norm(self.matrix, axis=1))
         self._epsilon = _epsilon(X)
 
+        kept, group_of_row = merge_rows(X)
         X = np.where(varies, X, self.low)
-        kept, group_of_row = merge_rows((X - self.low) / self.span)
         points = _flatten(self.place(X[kept]), self._rounding * self._epsilon)
         self.tree, order = build_tree(points)
         self.node_of_row = np.argsort(order)[group_of_row]
@@ -107,12 +110,12 @@ class Mesh:
         self, X: Array, task: Callable[[Array], Result], n_jobs: int | None
     ) -> Iterator[Result]:
         """Call `task` on groups of row numbers that cover `X`, each close together in space."""
-        if 0 < len(X) <= 64:
+        if 0 < len(X) <= _MOST_UNSORTED:
             yield task(np.arange(len(X)))
             return
         n_threads = effective_n_jobs(n_jobs)
         with ThreadPoolExecutor(n_threads) as pool:  # which starts no thread until it is used
-            each: Any = pool.map if n_threads > 1 else map
+            each: Callable[..., Iterator] = pool.map if n_threads > 1 else map
             for start in range(0, len(X), _SORTED_AT_ONCE):
                 chunk = np.ascontiguousarray(X[start : start + _SORTED_AT_ONCE], dtype=float)
                 bits = len(chunk).bit_length()
@@ -120,7 +123,8 @@ class Mesh:
                 keys = np.concatenate([*each(keys_of, np.array_split(chunk, n_threads))])
                 rows = counting_order(keys, bits)
                 rows += start
-                turns = max(-(-len(rows) // (_LOCATED_AT_ONCE * n_threads)), 8 * (n_threads > 1))
+                turns = -(-len(rows) // (_LOCATED_AT_ONCE * n_threads))
+                turns = max(turns, _FEWEST_TURNS) if n_threads > 1 else turns
                 yield from each(task, np.array_split(rows, min(turns * n_threads, len(rows))))
 
 
@@ -131,8 +135,10 @@ def _normalise(factor: Array, span: Array, varies: Array) -> Array:
     return factor * (np.maximum(relative, _THINNEST_AXIS) / lengths)[:, None]
 
 
-def merge_rows(unit: Array) -> tuple[Array, Array]:
+def merge_rows(X: Array) -> tuple[Array, Array]:
     """One row for each group of coinciding rows, and each row's group, whatever their order."""
+    low, span, varies = extent(X)
+    unit = varies * (X - low) / span
     distinct, first, group = np.unique(unit, axis=0, return_index=True, return_inverse=True)
     pairs = KDTree(distinct).query_pairs(_MERGE_RADIUS, p=np.inf, output_type="ndarray")
     if not len(pairs):
@@ -148,5 +154,5 @@ def _flatten(points: Array, rounding: float) -> Array:
     axes = np.linalg.svd(centred, full_matrices=False)[2]
     along = centred @ axes.T
     thickness = np.abs(along).max(axis=0)
-    noise = (thickness > 2e-15) & (thickness < rounding / 2 + _MERGE_RADIUS / 2)
+    noise = (thickness > _EXACTLY_FLAT) & (thickness < rounding / 2 + _MERGE_RADIUS / 2)
     return points - along[:, noise] @ axes[noise]

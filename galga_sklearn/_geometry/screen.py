@@ -4,31 +4,33 @@ numba leaves a sum over a run-time number of coordinates in memory. Written as L
 stays in registers, on any processor, and needs no recompiling for each dimension.
 """
 
-from typing import Any
-
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 
-from .jit import intrinsic
+from .jit import Lowering, intrinsic
 
-BLOCK = 32
+BLOCK = 32  # nodes; their verdicts fit one integer, and their sums a few registers
 
 
 @intrinsic
-def screen_block(typing_context: Any, blocks: Any, block: Any, screen: Any) -> Any:
+def screen_block(typing_context: Context, blocks: Type, block: Type, screen: Type) -> Lowering:
     """Bit j is set where ``screen[:-1] @ blocks[block, :, j] < screen[-1]``."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        table = context.make_array(blocks)(context, builder, arguments[0])
-        test = context.make_array(screen)(context, builder, arguments[2])
+    def emit(context: BaseContext, builder: IRBuilder, _: Signature, args: list[Value]) -> Value:
+        table = context.make_array(blocks)(context, builder, args[0])
+        test = context.make_array(screen)(context, builder, args[2])
         n_rows = builder.extract_value(table.shape, 1)
         vector = ir.VectorType(ir.FloatType(), BLOCK)
         lanes = ir.Constant(ir.VectorType(ir.IntType(32), BLOCK), None)
         rows = builder.bitcast(table.data, vector.as_pointer())
-        first_row = builder.mul(arguments[1], n_rows)
+        first_row = builder.mul(args[1], n_rows)
 
-        def broadcast(index: Any) -> Any:
+        def broadcast(index: Value) -> Value:
             value = builder.load(builder.gep(test.data, [index]))
             lane = builder.insert_element(vector(None), value, ir.IntType(32)(0))
             return builder.shuffle_vector(lane, lane, lanes)
@@ -45,10 +47,10 @@ def screen_block(typing_context: Any, blocks: Any, block: Any, screen: Any) -> A
 
 
 @intrinsic
-def lowest_bit(typing_context: Any, bits: Any) -> Any:
+def lowest_bit(typing_context: Context, bits: Type) -> Lowering:
     """The position of the lowest set bit."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
+    def emit(context: BaseContext, builder: IRBuilder, _: Signature, args: list[Value]) -> Value:
+        return builder.cttz(args[0], ir.IntType(1)(0))
 
     return types.int64(types.int64), emit

@@ -15,6 +15,8 @@ from .jit import keep_loops_plain, kernel, routine, step
 from .screen import BLOCK, lowest_bit, screen_block
 
 _SCREENS_PER_WALK = 40  # about the cost that each shared answer saves
+_SCREENS_PER_FACE = 4  # about the cost of setting up its walls
+_SCREENS_PER_BOX = 2  # a box has twice a point's coordinates
 
 
 class Waiting(NamedTuple):
@@ -133,14 +135,14 @@ def share_face(
     keep_loops_plain()
     _set_walls(nodes, face, size, waiting)
     _set_sides(nodes, face, size, waiting)
-    n_dims, profit = nodes.shape[1], -4
+    n_dims, profit = nodes.shape[1], -_SCREENS_PER_FACE
     for top in range(len(waiting.large_boxes)):
         larges = _within_walls(waiting.large_boxes, top, waiting.box_screens)
         while larges:
             large = top * BLOCK + lowest_bit(larges)
             larges &= larges - 1
             smalls = _within_walls(waiting.small_boxes, large, waiting.box_screens)
-            profit -= 2
+            profit -= _SCREENS_PER_BOX
             while smalls:
                 block = large * BLOCK + lowest_bit(smalls)
                 smalls &= smalls - 1

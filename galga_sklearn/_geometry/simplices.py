@@ -11,7 +11,8 @@ from .mesh import locate_in
 from .tree import Ball, Tree, build_tree, first_contact, new_ball
 
 _MAX_DIMS_FOR_QHULL = 4  # above this, wrapping is many times quicker
-_FLATNESS = 1e-12
+_FLATNESS = 1e-12  # a node this near a facet's plane is in it, but for rounding
+_FIRST_CAPACITY = 1024  # simplices; it doubles when full, so any size would do
 
 
 def triangulate(X: Array) -> Array:
@@ -60,7 +61,7 @@ def _wrap(tree: Tree, first: Array, tags: Array) -> Array:
     """
     n_dims = len(first) - 1
     face, ball = new_face(n_dims), new_ball(n_dims)
-    simplices, count = np.zeros((1024, n_dims + 1), np.int32), 1
+    simplices, count = np.zeros((_FIRST_CAPACITY, n_dims + 1), np.int32), 1
     whole = 0
     for i in range(n_dims + 1):
         simplices[0, i] = first[i]

@@ -5,8 +5,11 @@ import numpy as np
 from .._types import Array
 from .mesh import Located, Mesh
 
-_NUDGE = 1e-10
-_VALUES_AT_ONCE = 2**20
+_NO_WEIGHT = 1e-12  # a weight that is only rounding
+_NUDGE = 1e-10  # outweighs that rounding, and stays within the next simplex
+_NO_EXTENT = 1e-13  # of a face's longest side: a direction that it spans only by rounding
+_INTERIOR_NODES = 4096  # their mean is well inside the hull, and quick to take
+_VALUES_AT_ONCE = 2**20  # bounds the memory that a batch takes
 
 
 def slopes(
@@ -16,12 +19,12 @@ def slopes(
     points = mesh.tree.points
     # Outside the hull the value changes only along the face that holds the nearest point.
     heaviest = np.take_along_axis(found.vertices, found.weights.argmax(axis=1)[:, None], axis=1)
-    vertices = np.where(found.weights > 1e-12, found.vertices, heaviest)
+    vertices = np.where(found.weights > _NO_WEIGHT, found.vertices, heaviest)
 
     # A query on a face is moved a little towards an arbitrary interior point, to choose a side.
-    on_face = (found.gaps <= tolerance) & (found.weights.min(axis=1) <= 1e-12)
+    on_face = (found.gaps <= tolerance) & (found.weights.min(axis=1) <= _NO_WEIGHT)
     if on_face.any():
-        sample = points[:: len(points) // 4096 + 1]
+        sample = points[:: len(points) // _INTERIOR_NODES + 1]
         interior = np.average(sample, axis=0, weights=2 + np.sin(np.arange(len(sample)) ** 2.0))
         spots = np.einsum("qv,qvd->qd", found.weights[on_face], points[found.vertices[on_face]])
         vertices[on_face] = mesh.locate(spots + _NUDGE * (interior - spots)).vertices
@@ -29,6 +32,6 @@ def slopes(
     n_parts = 1 + vertices.size * (values.shape[1] + points.shape[1]) // _VALUES_AT_ONCE
     for part in np.array_split(np.arange(len(rows)), n_parts):
         base, others = vertices[part, :1], vertices[part, 1:]
-        inverse = np.linalg.pinv(points[others] - points[base], rcond=1e-13)
+        inverse = np.linalg.pinv(points[others] - points[base], rcond=_NO_EXTENT)
         out[rows[part]] = (mesh.matrix @ inverse @ (values[others] - values[base])).swapaxes(1, 2)
     out[rows[np.isnan(found.weights[:, 0])]] = np.nan

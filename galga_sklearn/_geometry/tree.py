@@ -10,7 +10,11 @@ from .screen import BLOCK, lowest_bit, screen_block
 
 # Small enough to leave a table in general position alone, large enough to outweigh rounding.
 _TIE_BREAK = 1e-9
-_UNBOUNDED = 1e100
+_TIE_BREAK_ROOM = 0.999999  # shrinks a squared distance by more than the tie-break can
+_FLOAT32_ROOM = 5e-7  # a few roundings, for each term of a screen
+_UNBOUNDED = 1e100  # as good as infinite, and yet its square does not overflow
+_MOST_LEAF_DOUBLINGS = 4  # by then a search scans most of the nodes anyway
+_MAX_DEPTH = 64  # of a tree whose cells are numbered in 64 bits
 
 
 class Tree(NamedTuple):
@@ -39,7 +43,7 @@ def build_tree(points: Array) -> tuple[Tree, Array]:
     """Return the tree, and the row of `points` that each of its nodes came from."""
     n_points, n_dims = points.shape
     # Boxes exclude less as the dimension rises, so leaves grow with it.
-    leaf_size = BLOCK * 2 ** min(max(n_dims // 2 - 1, 0), 4)
+    leaf_size = BLOCK * 2 ** min(max(n_dims // 2 - 1, 0), _MOST_LEAF_DOUBLINGS)
     n_leaves = 1 << (-(-n_points // leaf_size) - 1).bit_length()
     boxes = np.empty((2 * n_leaves, n_dims, 2))
     boxes[:] = np.inf, -np.inf
@@ -114,7 +118,7 @@ class Ball(NamedTuple):
 
 @kernel
 def new_ball(n_dims: int) -> Ball:
-    screen, stack = np.zeros(n_dims + 2, np.float32), np.zeros(64, np.int64)
+    screen, stack = np.zeros(n_dims + 2, np.float32), np.zeros(_MAX_DEPTH, np.int64)
     return Ball(np.zeros(n_dims), np.zeros(n_dims), np.zeros(n_dims), screen, stack)
 
 
@@ -153,7 +157,7 @@ def _aim(tree: Tree, ball: Ball, base: int, move: float) -> None:
     for k in range(n_dims):
         ball.screen[k] = -2 * (tree.points[base, k] + ball.moved[k]) * scale
     ball.screen[n_dims] = scale
-    ball.screen[n_dims + 1] = limit * scale + 5e-7 * (n_dims + 2)  # room for float32 rounding
+    ball.screen[n_dims + 1] = limit * scale + _FLOAT32_ROOM * (n_dims + 2)
 
 
 @step
@@ -166,7 +170,7 @@ def _may_hold_contact(tree: Tree, ball: Ball, base: int, cell: int) -> bool:
         low = tree.boxes[cell, k, 0] - tree.points[base, k]
         high = tree.boxes[cell, k, 1] - tree.points[base, k]
         nearest = min(max(ball.moved[k], low), high)
-        power += nearest * (0.999999 * nearest - 2 * ball.moved[k])  # room for the tie-break
+        power += nearest * (_TIE_BREAK_ROOM * nearest - 2 * ball.moved[k])
         reach += max(low * ball.direction[k], high * ball.direction[k])
     return power <= 0 and reach > 0
 

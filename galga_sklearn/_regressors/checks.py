@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 from .._labels import check_same_rows, column_names, in_order, unmasked
 from .._types import Array
 
-_ROWS_AT_ONCE = 2**16
+_ROWS_AT_ONCE = 2**16  # so that checking a large batch takes next to no memory
 
 
 def check_finite(values: Array, name: str) -> None:

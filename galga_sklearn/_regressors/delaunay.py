@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -144,12 +144,12 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         list(mesh.sweep(queries, test, self.n_jobs))
         return inside
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # Only the table is stored, so a pickle does not depend on the search structures.
         state = super().__getstate__()
         return {name: value for name, value in state.items() if name not in ("_mesh", "_nodes")}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)
         if "X_" in state:
             self._index()

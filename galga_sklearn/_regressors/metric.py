@@ -12,12 +12,15 @@ from .._types import Array
 from .repeats import Nodes
 from .smooth import natural_units
 
+_LEAST_RANGE, _MOST_RANGE = 1e-150, 1e150  # the metric holds their squares, which must be finite
+_ASYMMETRY = 1e-8  # what rounding leaves in a matrix that was inverted or multiplied out
+
 
 def resolve_metric(metric: object, X: Array, y: Array) -> Array:
     """The matrix M, in the units of `X`, for which a step d has squared length ``d @ M @ d``."""
     n_dims = X.shape[1]
     low, span, _ = extent(X)
-    if not np.all((span > 1e-150) & (span < 1e150)):
+    if not np.all((span > _LEAST_RANGE) & (span < _MOST_RANGE)):
         raise ValueError(f"Each input's range must be between 1e-150 and 1e150; got {span}.")
     if isinstance(metric, str):
         if metric == "euclidean":
@@ -55,4 +58,4 @@ def _is_positive_definite(metric: object, n_dims: int) -> bool:
     if matrix.shape != (n_dims, n_dims) or not np.isfinite(matrix).all():
         return False
     scale = np.sqrt(np.diag(matrix))
-    return bool(np.all(np.abs(matrix - matrix.T) <= 1e-8 * np.outer(scale, scale)))
+    return bool(np.all(np.abs(matrix - matrix.T) <= _ASYMMETRY * np.outer(scale, scale)))

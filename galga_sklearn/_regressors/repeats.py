@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._exceptions import ConflictWarning
-from .._geometry.mesh import extent, merge_rows
+from .._geometry.mesh import merge_rows
 from .._types import Array
 
 _ROUNDING = 1e-9  # of an output's size: repeats that agree this well are not in conflict
@@ -28,8 +28,7 @@ class Nodes:
     @classmethod
     def of_table(cls, X: Array, y: Array) -> Self:
         """The nodes that a triangulation would have, in the order of their rows."""
-        low, span, varies = extent(X)
-        kept, group_of_row = merge_rows(varies * (X - low) / span)
+        kept, group_of_row = merge_rows(X)
         return cls(np.unique(kept[group_of_row], return_inverse=True)[1], y)
 
     def averaging(self) -> csr_array:

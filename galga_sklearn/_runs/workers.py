@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from typing import Any, TypeAlias
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from typing import TypeAlias
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky import ProcessPoolExecutor
@@ -22,7 +22,7 @@ _IDLE_SECONDS = 120  # after which a worker exits, so that none outlives a kille
 class Workers:
     """The user's executor. Subclasses bring their own."""
 
-    def __init__(self, executor: Any, size: int) -> None:
+    def __init__(self, executor: Executor, size: int) -> None:
         self.executor, self.size = executor, size
 
     def submit(self, task: Job, X: Array) -> Task:
@@ -47,12 +47,9 @@ class _Threads(Workers):
         self.backend = backend
 
     def submit(self, task: Job, X: Array) -> Task:
-        return self.executor.submit(self._run, task, X)
-
-    def _run(self, task: Job, X: Array) -> list[object] | ValueError:
-        return (
-            task(X) if self.backend is None else Parallel(2, self.backend())([delayed(task)(X)])[0]
-        )
+        if (backend := self.backend) is None:
+            return super().submit(task, X)
+        return self.executor.submit(lambda: Parallel(2, backend())([delayed(task)(X)])[0])
 
     def close(self) -> None:
         self.executor.shutdown(wait=False, cancel_futures=True)
@@ -62,7 +59,7 @@ class _Processes(Workers):
     """A loky pool of one for each worker: in a shared pool, one crash ends every run in flight."""
 
     def __init__(self, size: int) -> None:
-        super().__init__(None, size)
+        self.size = size
         self.pools: list[tuple[ProcessPoolExecutor, Task]] = []
 
     def submit(self, task: Job, X: Array) -> Task:
@@ -93,7 +90,7 @@ class _Processes(Workers):
             pool.shutdown(wait=not future.done(), kill_workers=not future.done())
 
 
-def start_workers(executor: Any, n_jobs: int | None) -> Workers | None:
+def start_workers(executor: Executor | None, n_jobs: int | None) -> Workers | None:
     """The workers for a run, or None if it is serial."""
     if executor is not None:
         # A Dask client's own futures are not those of concurrent.futures.
@@ -108,7 +105,7 @@ def start_workers(executor: Any, n_jobs: int | None) -> Workers | None:
     return _Threads(size, None if name == "ThreadingBackend" else type(backend))
 
 
-def _size_of(executor: Any) -> int:
+def _size_of(executor: Executor) -> int:
     """`concurrent.futures` has no way to ask this, so try what the common executors offer."""
     if hasattr(executor, "_client"):  # Dask
         return sum(executor._client.nthreads().values()) or cpu_count()
