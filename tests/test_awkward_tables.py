@@ -15,6 +15,8 @@ from galga_sklearn import (
     tolerance_scorer,
 )
 
+from .simulators import SEED
+
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning",
     "error::galga_sklearn.ConflictWarning",
@@ -96,7 +98,7 @@ def test_tolerances_are_the_same_at_any_scale(scale, X, queries):
 
 def test_the_paper_strategy_is_the_same_at_any_scale():
     def nodes(scale):
-        options = {"strategy": "paper", "max_evals": 50, "random_state": 0}
+        options = {"strategy": "paper", "max_evals": 50, "random_state": SEED}
         return GALGASampler(lambda x: smooth(x) * scale, [(0, 1)] * 2, **options).fit().X_
 
     assert_array_equal(nodes([2.0**-990, 2.0**990]), nodes(1))
@@ -109,14 +111,14 @@ def test_wild_outputs_raise_no_numpy_warning(estimator, rng):
         hinge = max(x[0] - 0.5, 0)
         return [0, 1e300, 1e300 * hinge, 1e290 * rng.standard_cauchy(), 1e300 ** rng.uniform(-1, 1)]
 
-    sampler = GALGASampler(wild, [(0, 1)] * 2, estimator=estimator, max_evals=30, random_state=0)
+    sampler = GALGASampler(wild, [(0, 1)] * 2, estimator=estimator, max_evals=30, random_state=SEED)
     assert np.isfinite(sampler.fit().predict(rng.random((50, 2)))).all()
     assert sampler.error_ > 1
 
 
 def test_a_large_batch_is_planned_when_only_rounding_is_left(rng):
     X = rng.random((30, 1))
-    sampler = GALGASampler(bounds=[(0, 1)], estimator="gp", rtol=1e-12, random_state=0)
+    sampler = GALGASampler(bounds=[(0, 1)], estimator="gp", rtol=1e-12, random_state=SEED)
     for _ in range(2):
         X = sampler.tell(X, np.exp(X[:, 0])).ask(60)
     assert len(np.unique(X)) == 60

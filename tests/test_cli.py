@@ -20,7 +20,7 @@ from galga_sklearn._csv.sheet import read_sheet, write_sheet
 
 from .simulators import SEED, wave
 
-pytestmark = pytest.mark.filterwarnings("default")
+pytestmark = pytest.mark.filterwarnings("default", "ignore:Line .* is taken for units")
 INPUTS = ["--input", "aot=0:1", "--input", "température=0:1", "--seed", str(SEED)]
 needs_awk = pytest.mark.skipif(not shutil.which("awk"), reason="needs awk")
 
@@ -184,7 +184,6 @@ def test_what_is_written_is_read_back(values, prefix):
 
 @given(st.binary(max_size=40), st.text('ab,;\t "#\r\n\0.1e-D', max_size=40))
 @settings(max_examples=250)
-@pytest.mark.filterwarnings("ignore:Line .* is taken for units")
 def test_any_bytes_give_numbers_or_a_message(junk, text):
     for data in junk, f"a,b\n{text}".encode(), text.encode() + junk:
         try:

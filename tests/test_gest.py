@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from galga_sklearn.gest import GALGAGenerator
 
-from .simulators import true_error, wave
+from .simulators import SEED, true_error, wave
 
 VARIABLES = {"a": [0, 1], "b": [0, 1]}
 
@@ -19,7 +19,7 @@ def simulate(point, **_):
 
 def test_suggest_and_ingest_build_a_table():
     vocs = VOCS(variables=VARIABLES, objectives={"f": "EXPLORE"}, constants={"mode": "fast"})
-    generator = GALGAGenerator(vocs, estimator="gp", random_state=0)
+    generator = GALGAGenerator(vocs, estimator="gp", random_state=SEED)
     assert isinstance(generator, Generator)
     while not generator.sampler.should_stop():
         points = generator.suggest(5)
@@ -51,7 +51,7 @@ def test_unsuitable_problems_are_refused(fields, message):
 @pytest.mark.parametrize("finalized", [True, False])
 def test_a_reopened_run_makes_up_lost_runs_and_stops(tmp_path, finalized):
     vocs, path = VOCS(variables=VARIABLES, observables=["f"]), tmp_path / "run.db"
-    first = GALGAGenerator(vocs, checkpoint=path, random_state=0)
+    first = GALGAGenerator(vocs, checkpoint=path, random_state=SEED)
     lost = first.suggest(4)
     if finalized:
         first.finalize()
@@ -112,7 +112,7 @@ def test_inside_libensemble(tmp_path, monkeypatch):
     variables = VARIABLES | {"b": ContinuousVariable(domain=[0, 1], dtype="float32")}
     constants = {"c": Constant(value=0.1, dtype="float32"), "d": 3}
     vocs = VOCS(variables=variables, objectives={"f": "EXPLORE"}, constants=constants)
-    generator = GALGAGenerator(vocs, estimator="gp", random_state=0)
+    generator = GALGAGenerator(vocs, estimator="gp", random_state=SEED)
     history = Ensemble(
         libE_specs=LibeSpecs(nworkers=2, comms="threads", disable_log_files=True),
         sim_specs=SimSpecs(simulator=simulate, vocs=vocs),

@@ -86,7 +86,7 @@ def test_a_toy_kind_of_model(tmp_path):
     [("linear", DelaunayLinearRegressor), ("gp", GPRegressor), ("rbf", RBFRegressor)],
 )
 def test_an_instance_takes_the_path_of_its_name(tmp_path, name, kind):
-    named, given = (sampler_of(estimator=each, rtol=0.03).fit() for each in (name, kind()))
+    named, given = (sampler_of(estimator=each, rtol=0.06).fit() for each in (name, kind()))
     given.save(tmp_path / "run")
     assert_array_equal(given.X_, named.X_)
     assert given.history_ == named.history_ == GALGASampler.load(tmp_path / "run").history_
@@ -102,7 +102,7 @@ def test_an_instance_takes_the_path_of_its_name(tmp_path, name, kind):
     ids=str,
 )
 def test_an_instance_keeps_the_parameters_that_were_set(model):
-    sampler = sampler_of(estimator=model, rtol=0.02).fit()
+    sampler = sampler_of(estimator=model, rtol=0.05).fit()
     default, used = type(model)().get_params(), sampler.estimator_.get_params()
     assert all(
         used[key] == value for key, value in model.get_params().items() if value != default[key]

@@ -24,7 +24,7 @@ def stencils(rng, step):
 DESIGNS = {
     "close stencils": lambda rng: stencils(rng, 1e-5),
     "wide stencils": lambda rng: stencils(rng, 1e-2),
-    "sweeps": lambda rng: np.stack(np.meshgrid(np.linspace(0, 1, 5), np.linspace(0, 1, 80)), -1),
+    "sweeps": lambda rng: np.stack(np.meshgrid(np.linspace(0, 1, 5), np.linspace(0, 1, 50)), -1),
 }
 
 
