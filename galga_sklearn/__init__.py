@@ -3,55 +3,52 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._exceptions import ConflictWarning, ExtrapolationWarning, RunFileError
-
 if TYPE_CHECKING:
-    from ._export.files import read_table
-    from ._regressors.delaunay import DelaunayLinearRegressor
-    from ._regressors.smooth import GPRegressor, RBFRegressor
-    from ._runs.status import read_status
-    from ._sampling.sampler import GALGASampler
-    from ._selection.compare import compare_designs
-    from ._selection.scoring import HullKFold, tolerance_scorer
-    from ._selection.thinning import thin_table
-    from ._strategies.base import Strategy
-    from ._strategies.paper import PaperStrategy
+    from ._domain.discrete import Categorical as Categorical
+    from ._domain.discrete import Integer as Integer
+    from ._domain.domain import Domain as Domain
+    from ._domain.periodic import Periodic as Periodic
+    from ._exceptions import ConflictWarning as ConflictWarning
+    from ._exceptions import ExtrapolationWarning as ExtrapolationWarning
+    from ._exceptions import RunFileError as RunFileError
+    from ._export.files import read_table as read_table
+    from ._regressors.delaunay import DelaunayLinearRegressor as DelaunayLinearRegressor
+    from ._regressors.smooth import GPRegressor as GPRegressor
+    from ._regressors.smooth import RBFRegressor as RBFRegressor
+    from ._runs.status import read_status as read_status
+    from ._sampling.sampler import GALGASampler as GALGASampler
+    from ._selection.compare import compare_designs as compare_designs
+    from ._selection.scoring import HullKFold as HullKFold
+    from ._selection.scoring import tolerance_scorer as tolerance_scorer
+    from ._selection.thinning import thin_table as thin_table
+    from ._strategies.base import Strategy as Strategy
+    from ._strategies.paper import PaperStrategy as PaperStrategy
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that workers and the command line do not wait for scikit-learn or numba.
 _HOMES = {
+    "Categorical": "._domain.discrete",
+    "ConflictWarning": "._exceptions",
     "DelaunayLinearRegressor": "._regressors.delaunay",
+    "Domain": "._domain.domain",
+    "ExtrapolationWarning": "._exceptions",
     "GALGASampler": "._sampling.sampler",
     "GPRegressor": "._regressors.smooth",
-    "RBFRegressor": "._regressors.smooth",
-    "PaperStrategy": "._strategies.paper",
-    "Strategy": "._strategies.base",
     "HullKFold": "._selection.scoring",
+    "Integer": "._domain.discrete",
+    "PaperStrategy": "._strategies.paper",
+    "Periodic": "._domain.periodic",
+    "RBFRegressor": "._regressors.smooth",
+    "RunFileError": "._exceptions",
+    "Strategy": "._strategies.base",
     "compare_designs": "._selection.compare",
     "read_status": "._runs.status",
     "read_table": "._export.files",
     "thin_table": "._selection.thinning",
     "tolerance_scorer": "._selection.scoring",
 }
-
-__all__ = [
-    "ConflictWarning",
-    "DelaunayLinearRegressor",
-    "ExtrapolationWarning",
-    "GALGASampler",
-    "GPRegressor",
-    "HullKFold",
-    "PaperStrategy",
-    "RBFRegressor",
-    "RunFileError",
-    "Strategy",
-    "compare_designs",
-    "read_status",
-    "read_table",
-    "thin_table",
-    "tolerance_scorer",
-]
+__all__ = [*_HOMES]
 
 
 def __getattr__(name: str) -> object:

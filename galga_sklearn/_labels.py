@@ -40,6 +40,7 @@ def in_order(X: Any, names: Sequence[str]) -> Any:
         return X
     if sorted(labels) != sorted(names):
         raise ValueError(f"X must have the columns {list(names)}; got {labels}.")
+    check_same_rows(*(values for _, values in fields(X) or ()))
     columns = {str(label): np.ravel(unmasked(values)) for label, values in fields(X) or ()}
     return np.column_stack(np.broadcast_arrays(*(columns[name] for name in names)))
 
@@ -53,25 +54,50 @@ def unmasked(data: Any) -> Any:
     return np.nan if type(data).__name__ == "NAType" else data  # pandas' own missing value
 
 
-def as_floats(data: Any) -> Array:
-    """A new array of real numbers, with NaN for what is missing."""
+def as_numbers(data: object) -> Array:
+    """A new array of real or complex numbers, with NaN for what is missing."""
     values = np.asarray(unmasked(data))
     if values.dtype == object:
-        values = np.array(unmasked(values.tolist()))
-    if np.iscomplexobj(values):
-        raise TypeError("got complex ones")
-    return values.astype(float)
-
-
-def check_same_rows(X: Any, y: Any) -> None:
-    """Refuse rows whose labels pair them one way, and whose positions pair them another."""
-    if not (hasattr(X, "iloc") and hasattr(y, "iloc")) or X.index.equals(y.index):
-        return
-    if len(X) == len(y) and set(X.index) == set(y.index):
-        raise ValueError(
-            "X and y have the same row labels in different orders. Pass y.loc[X.index] to pair "
-            "them by label, or y.to_numpy() to pair them by position."
+        listed = np.array(unmasked(values.tolist()))
+        is_complex = listed.dtype == object and any(map(np.iscomplexobj, listed.flat))
+        values = (
+            np.where(np.equal(listed, np.array(None)), np.nan, listed).astype(complex)
+            if is_complex
+            else listed
         )
+    return values.astype(complex if np.iscomplexobj(values) else float)
+
+
+def as_floats(data: object) -> Array:
+    """The same, of real numbers."""
+    if np.iscomplexobj(values := as_numbers(data)):
+        raise TypeError("got complex numbers")
+    return values
+
+
+def check_same_rows(*tables: Any) -> None:
+    """Refuse rows whose labels pair them one way, and whose positions pair them another."""
+    indexes = [table.index for table in tables if hasattr(table, "iloc")]
+    for index in indexes[1:]:
+        is_shuffled = len(index) == len(indexes[0]) and set(index) == set(indexes[0])
+        if is_shuffled and not index.equals(indexes[0]):
+            raise ValueError(
+                "The data have the same row labels in different orders. Pass y.loc[X.index] to "
+                "pair them by label, or y.to_numpy() to pair them by position."
+            )
+
+
+def outputs_in_order(estimator: object, X: object, y: object) -> object:
+    """True outputs in the order in which a fitted estimator gives them."""
+    check_same_rows(X, y)
+    last = getattr(estimator, "steps", [("", estimator)])[-1][1]
+    names = getattr(last, "output_names_", None) or getattr(last, "_output_names", None)
+    labels = column_names(y) if getattr(y, "ndim", 2) > 1 else None
+    if not (names and labels) or labels == names:
+        return y
+    if sorted(labels) != sorted(names):
+        raise ValueError(f"y must have the outputs {names}; got {labels}.")
+    return y[names] if hasattr(y, "iloc") else in_order(y, names)  # type: ignore[index]
 
 
 def _is_rows(X: Any) -> bool:

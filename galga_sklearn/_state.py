@@ -8,12 +8,13 @@ from functools import cache
 from typing import Any, TypeAlias, TypeVar, get_args, get_type_hints
 
 Record = TypeVar("Record")
-StoredKernel: TypeAlias = tuple[str, list[float], list[float], bool]
+StoredKernel: TypeAlias = tuple[str, list[float], list[float], bool]  # name, rates, warps, log
+NoisyKernel: TypeAlias = tuple[str, list[float], list[float], bool, float]  # and the noise
 
 
 @dataclass
 class Notes:
-    """What one assessment by the guided strategy hands to the next."""
+    """What one assessment hands to the next."""
 
     trials: list[list[float]] = field(default_factory=list)  # (error found, error expected)
     known: list[list[int]] = field(default_factory=list)  # (first, last) stretches of points seen
@@ -21,6 +22,9 @@ class Notes:
     tuned_at: int = 0  # the count of nodes then
     reference: StoredKernel | None = None  # the surrogate's kernel
     metric: list[list[float]] | None = None  # the linear table's
+    groups: list[list[int]] = field(default_factory=list)  # of noisy outputs that share a kernel
+    noise_kernels: list[NoisyKernel] = field(default_factory=list)  # one for each group
+    smoothed_at: int = 0  # the count of runs when those were tuned
 
 
 @dataclass
@@ -33,6 +37,7 @@ class Goal:
     confidence: float | None
     strategy: str
     estimator: str
+    noise: object = None
 
 
 @dataclass
@@ -48,6 +53,7 @@ class Audit:
     points: list[int]
     n_results: int  # with `notes`, this gives the frozen model again
     notes: Notes
+    repeats: list[int] = field(default_factory=list)  # further runs of its points, under noise
 
 
 @dataclass

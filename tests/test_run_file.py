@@ -101,7 +101,7 @@ DAMAGE = {
     "cut by a byte": (lambda p: p.write_bytes(p.read_bytes()[:-1]), "cut short"),
     "text": (lambda p: p.write_text("a,b\n1,2\n"), "not a galga_sklearn run file"),
     "other database": (lambda p: execute(p, "PRAGMA application_id = 0"), "not a galga_sklearn"),
-    "newer": (lambda p: execute(p, "PRAGMA user_version = 2"), "newer format 2"),
+    "newer": (lambda p: execute(p, "PRAGMA user_version = 99"), "newer format 99"),
     "no table": (lambda p: execute(p, "DROP TABLE results"), "damaged"),
     "short result": (lambda p: execute(p, "UPDATE results SET y = x'00'"), "damaged"),
     "view": (lambda p: execute(p, "CREATE VIEW v AS SELECT 1"), "foreign view"),

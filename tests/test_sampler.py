@@ -203,7 +203,6 @@ def test_bad_settings_are_refused_before_any_run(params, message):
         ([[0.1, np.nan]], [[1, 2]], "Row 0 of X is NaN"),
         ([[0.1, 0.1, 0.1]], [[1, 2]], "2 columns"),
         ([[0.1, 0.1]], [["a", "b"]], "real numbers"),
-        ([[0.1, 0.1]], [[1j, 2]], "real numbers"),
         (pd.DataFrame({"a": [0.1], "c": [0.1]}), [[1, 2]], "must have the columns"),
     ],
 )

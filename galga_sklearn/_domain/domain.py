@@ -1,171 +1,363 @@
 """The points that the error claim is about."""
 
+import itertools
+import math
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._labels import as_floats, column_names, fields, in_order
-from .._types import Array
-from .inputs import Input, LogInput, read_input
+from .._types import Array, Func
+from .calling import Caller
+from .constraints import Inequalities
+from .inputs import Input, LogInput
+from .queries import MOST_QUERIES, N_UNIFORM, Queries
+from .region import Region
+from .space import Space
 
-Design = Literal["random", "sobol", "lhs", "spread lhs"]
+Design = Literal["random", "sobol", "lhs", "spread"]
+Seed = np.random.Generator | int | None
+
+_FEWEST_QUERIES = 20  # fewer say next to nothing about a 95th percentile
+_EXTENT_SAMPLE, _PADDING = 2048, 0.05  # the box around a sample holds nearly all of the measure
+_NARROW = 0.5  # of an input's range: if the measure fills less, the unit cube is fitted to it
+_HALVINGS = 20  # of the way from a point inside to one outside, which leave a millionth of it
+_SPREAD_FROM = 8  # draws for each point of a spread design; more would favour the far tails
+_MOST_LISTED = 200_000  # points of a finite domain; no budget would run more
+_RARE = 1e-4  # the share of a distribution that is too far out to be called covered
 
 
-class Domain:
-    """The inputs, and the one source of points among them.
+class Domain(Space):
+    """The inputs of a simulator, and the points among them that the error claim is about.
 
-    Strategies work in the unit cube of the inputs that are not pinned.
+    Parameters
+    ----------
+    bounds : dict of name to input, or list of inputs
+        Each is a pair (low, high), an `Integer`, a `Categorical`, a `Periodic` or a frozen
+        distribution of `scipy.stats`. With `queries` it may be left out, for the box around them.
+    log_scale : sequence of str or int, default=()
+        The inputs that are interpolated in their logarithm and, unless they have a distribution,
+        sampled in it.
+    constraints : sequence of str or callable, default=()
+        Linear inequalities as text, or functions that take a point as the simulator does and
+        return True inside. No run is made outside, and the claim is about the inside.
+    queries : array or frame of shape (n, D), optional
+        A sample of the points that will be asked for. The claim is about points like them.
 
     Attributes
     ----------
     names : list of str
+    inputs : list
     low, high, log, free : ndarray of shape (D,)
-        Each input's bounds, whether it is a log axis, and whether it varies.
+        What a table spans of each input, whether it is a log axis, and whether it varies.
+
+    Examples
+    --------
+    >>> from galga_sklearn import Domain
+    >>> domain = Domain({"fuel": (0, 1), "oxygen": (0, 1)}, constraints=["fuel + oxygen <= 1"])
+    >>> bool(domain.sample(100, 0).sum(axis=1).max() <= 1)
+    True
+    >>> domain.covers([[0.2, 0.3], [0.8, 0.9]])
+    array([ True, False])
     """
 
-    def __init__(self, bounds: object, log_scale: object = ()) -> None:
-        if not hasattr(bounds, "columns") and column_names(bounds) and fields(bounds):
-            bounds = dict(fields(bounds) or ())
-        self.named = isinstance(bounds, Mapping)
-        if not isinstance(bounds, Mapping):
-            if not np.iterable(bounds):
-                raise ValueError(f"bounds must be (low, high) pairs, or a dict; got {bounds!r}.")
-            bounds = {f"x{axis}": given for axis, given in enumerate(bounds)}
-        self.names: list[str] = list(bounds)
-        if not all(isinstance(name, str) for name in self.names):
-            raise ValueError(f"The names in bounds must be strings; got {self.names}.")
-        # Inputs without names take the labels of the first labelled runs.
-        self.labels = self.names if self.named else None
+    def __init__(
+        self,
+        bounds: object = None,
+        log_scale: object = (),
+        *,
+        constraints: str | Func | Iterable[str | Func] | None = (),
+        queries: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(Space.around(queries) if bounds is None else bounds, log_scale)
+        self.declared = self.inputs  # `inputs` may come to span less
+        given = [constraints]
+        if isinstance(constraints, Iterable) and not isinstance(constraints, str):
+            given = list(constraints)
+        self.constraints = [each for each in given if each is not None]
+        for each in self.constraints:
+            if not (isinstance(each, str) or callable(each)):
+                raise ValueError(f"A constraint must be text or a function; got {each!r}.")
+        texts = [each for each in self.constraints if isinstance(each, str)]
+        self.inequalities = Inequalities(texts, self.names, self.inputs)
+        self._predicates = [
+            Caller(each, self.names, self.inputs, "A constraint")
+            for each in self.constraints
+            if callable(each)
+        ]
+        self.queries = None if queries is None else self._read_queries(queries)
+        self._whole = Space(self.inputs)
+        if texts and self.inequalities.centre(self.least, self.most) is None:
+            raise ValueError(f"The constraints {texts} leave no room within the bounds.")
+        if self.constraints or self.queries is not None:
+            self._narrow()
 
-        axes = [log_scale]
-        if isinstance(log_scale, Iterable) and not isinstance(log_scale, str):
-            axes = list(log_scale)
-        logged = {self.position(axis, "log_scale") for axis in axes if axis is not None}
-        self.inputs = [read_input(*item, i in logged) for i, item in enumerate(bounds.items())]
-        self.log = np.array([isinstance(each, LogInput) for each in self.inputs], bool)
-        self.low, self.high = np.reshape([(i.low, i.high) for i in self.inputs], (-1, 2)).T * 1.0
-        self.free = self.low < self.high
-        self._varying = [(axis, self.inputs[axis]) for axis in np.flatnonzero(self.free)]
-        self.n_free = len(self._varying)
-        if not self.n_free:
-            raise ValueError("bounds pin every input; at least one needs low < high.")
-        self.widths = np.array([each.span[1] for _, each in self._varying])
+    def __repr__(self) -> str:
+        given = self._given()
+        parts = [repr(given["bounds"])]
+        parts += [f"log_scale={list(given['log_scale'])}"] * bool(given["log_scale"])  # type: ignore[call-overload]
+        parts += [f"constraints={self.constraints}"] * bool(self.constraints)
+        parts += [] if self.queries is None else [f"queries=<{len(self.queries)} points>"]
+        return f"Domain({', '.join(parts)})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Domain) and self.settings() == other.settings()
 
     def settings(self) -> dict[str, object]:
-        """The `bounds` and `log_scale` that make this domain again, as JSON."""
-        stored = [each.stored() for each in self.inputs]
-        bounds = dict(zip(self.names, stored, strict=True)) if self.named else stored
-        return {"bounds": bounds, "log_scale": np.flatnonzero(self.log).tolist()}
+        """The arguments that make this domain again, as JSON. A predicate is None."""
+        stored = [each.stored() for each in self.declared]
+        return {
+            "names": self.names,
+            "bounds": dict(zip(self.names, stored, strict=True)) if self.named else stored,
+            "log_scale": np.flatnonzero(self.log).tolist(),
+            "constraints": [each if isinstance(each, str) else None for each in self.constraints],
+            "queries": None if self.queries is None else self.decode(self.queries).tolist(),
+        }
 
     def arguments(self) -> dict[str, object]:
-        """The same, as a user would write them."""
-        given = [(i.low, i.high) if type(i) in (Input, LogInput) else i for i in self.inputs]
+        """The sampler's `bounds` and `log_scale`, as a user would write them."""
+        is_plain = not self.constraints and self.queries is None
+        return self._given() if is_plain else {"bounds": self, "log_scale": ()}
+
+    @property
+    def is_uniform(self) -> bool:
+        return self.queries is None and all(each.is_uniform for each in self.inputs)
+
+    @property
+    def is_box(self) -> bool:
+        """Whether every point of the unit cube is distinct, allowed and as likely as another."""
+        return self.is_uniform and not self.constraints and bool(self.has_walls.all())
+
+    def sample(
+        self, n: int, rng: Seed = None, *, design: Design = "random", unit: bool = False
+    ) -> Array:
+        """`n` points drawn from the domain, in the user's units or else in the unit cube.
+
+        `design` is "random" for independent points, or "sobol", "lhs" or "spread" for even ones.
+        """
+        if design == "spread" and (self.constraints or self.queries is not None):
+            points = self._spread(self.sample(_SPREAD_FROM * n, rng, unit=True), n)
+        elif self.constraints:
+            walking = np.random.default_rng(rng)
+            points = self._draw(
+                self._region.sample(n, lambda m: self._uniform(m, rng, design), walking)
+            )
+        else:
+            points = self._draw(self._uniform(n, rng, design))
+        return points if unit else self.decode(self.from_unit(points))
+
+    def covers(self, X: ArrayLike) -> Array:
+        """Which rows of `X` are inside the bounds and constraints, and typical of the measure."""
+        return self.remoteness(self.read_points(X)) <= 1
+
+    def remoteness(self, X: Array) -> Array:
+        """How untypical each point is: up to 1 if it is covered, and inf if it is not allowed."""
+        from scipy.stats import chi2
+
+        inside = self.nearest(X)
+        is_inside = np.all(np.abs(X - inside) <= self.rounding(inside), axis=1)
+        linear, slack = self.inequalities, self.rounding(inside)
+        is_inside &= ~linear.broken_by(X, slack).any(axis=1)
+        is_inside[is_inside] = self.meets_predicates(inside[is_inside])
+        scores = [each.surprise(column) for each, column in zip(self.inputs, X.T, strict=True)]
+        tails = [each for each in scores if each is not None]
+        remoteness = np.sum(tails, axis=0) / chi2.isf(_RARE, len(tails)) if tails else 0.0
+        if self.queries is not None:
+            remoteness = self._like.remoteness(self._whole.embed(self._whole.to_unit(X)))
+        return np.where(is_inside, remoteness, np.inf)
+
+    def allows(self, unit: Array) -> Array:
+        """Which points of the unit cube may be run."""
+        return self._allows(self.from_unit(unit)) if self.constraints else np.ones(len(unit), bool)
+
+    def meets_predicates(self, X: Array) -> Array:
+        meets = np.ones(len(X), bool)
+        for predicate in self._predicates:
+            answers = predicate.each(X[meets])
+            for answer in (a for a in answers if not isinstance(a, bool | np.bool_)):
+                raise ValueError(f"A constraint must return True or False; got {answer!r}.")
+            meets[meets] = answers
+        return meets
+
+    def pull_inside(self, unit: Array, anchors: Array) -> Array:
+        """The points, of which any that is outside moves towards its anchor until it is inside."""
+        points = self.snap(unit)
+        if len(out := np.flatnonzero(~self.allows(points))):
+            inner, outer = anchors[out].copy(), points[out]
+            for _ in range(_HALVINGS):
+                middle = self.snap((inner + outer) / 2)
+                allowed = self.allows(middle)
+                inner[allowed], outer[~allowed] = middle[allowed], middle[~allowed]
+            points[out] = inner
+        return points
+
+    def admit(self, X: Array) -> Array:
+        """A copy of `X` inside the bounds. A point further out than rounding is refused."""
+        inside = super().admit(X)
+        for row, which in np.argwhere(self.inequalities.broken_by(inside, self.rounding(inside))):
+            raise ValueError(
+                f"Row {row} of X is outside the constraint {self.inequalities.texts[which]!r}: "
+                f"{self.describe(inside[row])}."
+            )
+        return inside
+
+    @property
+    def n_corners(self) -> int:
+        """At most this many, found without listing them."""
+        others = [each for axis, each in self.varying if axis not in self._tied]
+        return len(self._vertices) * math.prod(len(each.corners()) for each in others)
+
+    @cached_property
+    def corners(self) -> Array:
+        """The points of the unit cube whose hull is the domain, as a linear table needs them."""
+        from scipy.spatial import KDTree
+
+        ends = [each.corners() for axis, each in self.varying if axis not in self._tied]
+        others = np.array(list(itertools.product(*ends[::-1])))[:, ::-1]  # the first varies fastest
+        points = np.tile(self._vertices, (len(others), 1))
+        is_tied = np.isin(np.flatnonzero(self.free), self._tied)
+        points[:, ~is_tied] = np.repeat(others, len(self._vertices), axis=0)
+        if self.allows(points).all():
+            return points
+        inside = self.sample(_EXTENT_SAMPLE, 0, unit=True)
+        nearest = KDTree(self.embed(inside)).query(self.embed(points))[1]
+        return np.unique(self.pull_inside(points, inside[nearest]), axis=0)
+
+    @property
+    def _tied(self) -> list[int]:
+        return np.flatnonzero(self.inequalities.A.any(axis=0) & self.free).tolist()
+
+    @cached_property
+    def _vertices(self) -> Array:
+        if not self._tied:
+            return np.zeros((1, self.n_free))
+        from .corners import vertices
+
+        found = vertices(self._whole, self.inequalities, self._tied)
+        return self.to_unit(found) if len(found) else self.sample(1, 0, unit=True)
+
+    @cached_property
+    def lattice(self) -> Array | None:
+        """Every point of the unit cube, if they are finite in number and not too many to list."""
+        if self.queries is not None and not self.is_continuous.any():
+            return np.unique(self.to_unit(self.queries), axis=0)
+        counts = (self.high - self.low + 1)[self.free]
+        if self.is_continuous.any() or math.prod(counts) > _MOST_LISTED:
+            return None
+        levels = [np.arange(a, b + 1) for a, b in zip(self.low, self.high, strict=True)]
+        X = np.array(list(itertools.product(*levels)))
+        return self.to_unit(X[self._allows(X)])
+
+    def _given(self) -> dict[str, object]:
+        given = [(i.low, i.high) if type(i) in (Input, LogInput) else i for i in self.declared]
         logged = np.flatnonzero(self.log).tolist()
         if not self.named:
             return {"bounds": given, "log_scale": tuple(logged)}
         bounds = dict(zip(self.names, given, strict=True))
         return {"bounds": bounds, "log_scale": tuple(self.names[axis] for axis in logged)}
 
-    def __eq__(self, other: object) -> bool:
-        is_alike = isinstance(other, Domain) and self.settings() == other.settings()
-        return is_alike and self.names == getattr(other, "names", None)
+    def _allows(self, X: Array) -> Array:
+        allowed = self.inequalities.violation(X) <= 0
+        allowed[allowed] = self.meets_predicates(X[allowed])
+        return allowed
 
-    def position(self, axis: object, parameter: str) -> int:
-        """The column of an input that is given by name or position."""
-        if isinstance(axis, str) and axis in self.names:
-            return self.names.index(axis)
-        size = len(self.names)
-        if isinstance(axis, int | np.integer) and type(axis) is not bool and -size <= axis < size:
-            return int(axis) % size
-        raise ValueError(
-            f"{parameter} has the unknown input {axis!r}; use a name from {self.names} or a "
-            f"position below {size}."
-        )
-
-    def sample(
-        self,
-        n: int,
-        rng: np.random.Generator | int | None = None,
-        *,
-        design: Design = "random",
-        unit: bool = False,
-    ) -> Array:
-        """`n` points drawn from the domain, in the user's units or else in the unit cube."""
-        from scipy.stats import qmc  # which `galga status` should not have to wait for
-
-        if design == "random":
-            uniform = np.random.default_rng(rng).random((n, self.n_free))
-        elif design == "sobol":
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # not a power of 2
-                uniform = qmc.Sobol(self.n_free, rng=rng).random(n)
-        else:
-            optimization = "random-cd" if design == "spread lhs" else None
-            uniform = qmc.LatinHypercube(self.n_free, rng=rng, optimization=optimization).random(n)
-        return self.from_uniform(uniform) if unit else self.from_unit(self.from_uniform(uniform))
-
-    def from_uniform(self, uniform: Array) -> Array:
-        """The points of the unit cube that stand for uniform ones under the domain's measure."""
-        return np.column_stack(
-            [i.draw(u) for (_, i), u in zip(self._varying, uniform.T, strict=True)]
-        )
-
-    def to_unit(self, X: Array) -> Array:
-        return np.stack([each.to_unit(X[..., axis]) for axis, each in self._varying], axis=-1)
-
-    def from_unit(self, unit: Array) -> Array:
-        X = np.tile(self.low, (len(unit), 1))
-        for (axis, each), column in zip(self._varying, unit.T, strict=True):
-            X[:, axis] = each.from_unit(column)
-        return X
-
-    def read_points(self, X: object, labels: list[str] | None = None) -> Array:
-        """`X` as an (n, D) array of finite numbers. Named columns may come in any order."""
-        n_inputs, given = len(self.names), column_names(X)
-        labels = self.labels or labels
-        if labels is None and given and sorted(given) != sorted(self.names):
-            labels = given
-            if n_inputs > 1:
-                warnings.warn(
-                    f"X has the columns {given}, but the inputs have no names, so the columns "
-                    "are taken in that order. Give bounds as a dict to have them read by name.",
-                    stacklevel=3,
-                )
-        X = in_order(X, labels or self.names)
-        try:
-            points = X if type(X) is np.ndarray and X.dtype == float else as_floats(X)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"X must be an (n, {n_inputs}) array of numbers: {error}") from None
-        if points.ndim < 2 and (n_inputs == 1 or points.size in (0, n_inputs)):
-            points = points.reshape(-1, n_inputs)
-        if points.ndim != 2 or points.shape[1] != n_inputs:
+    def _read_queries(self, queries: ArrayLike) -> Array:
+        if not all(each.is_uniform for each in self.inputs):
             raise ValueError(
-                f"X must have {n_inputs} columns, for {self.names}; got shape {points.shape}."
+                "queries and distributions both say which points matter. Give those inputs "
+                "(low, high) bounds, and let the queries say it."
             )
-        self._refuse(points, ~np.isfinite(points), "is NaN, inf or masked")
-        for axis, each in enumerate(self.inputs):
-            faults, problem = each.refuses(points[:, axis])
-            if np.any(faults):
-                self._refuse(points, np.outer(faults, np.arange(n_inputs) == axis), problem)
+        try:
+            points = self.admit(self.read_points(queries))
+        except ValueError as error:
+            raise ValueError(str(error).replace("X ", "queries ", 1)) from None
+        if len(points) > MOST_QUERIES:
+            points = points[
+                np.sort(np.random.default_rng(0).permutation(len(points))[:MOST_QUERIES])
+            ]
+        for row in np.flatnonzero(~self.meets_predicates(points)):
+            raise ValueError(f"A constraint refuses the query {self.describe(points[row])}.")
+        if len(points) < _FEWEST_QUERIES or len(np.unique(points, axis=0)) < 2:
+            raise ValueError(
+                f"queries needs {_FEWEST_QUERIES} or more points, not all alike; got {len(points)}."
+            )
         return points
 
-    def rounding(self, X: Array) -> Array:
-        return np.stack([i.rounding(X[..., axis]) for axis, i in enumerate(self.inputs)], axis=-1)
+    def _narrow(self) -> None:
+        """Fit the unit cube to a measure that fills little of the bounds."""
+        points = self.sample(_EXTENT_SAMPLE, 0, unit=True)
+        padding = _PADDING * np.ptp(points, axis=0) + 1e-9
+        low, high = self.from_unit(np.array([points.min(0) - padding, points.max(0) + padding]))
+        inputs = list(self.inputs)
+        for (axis, each), width in zip(self.varying, np.ptp(points, axis=0), strict=True):
+            if type(each) in (Input, LogInput) and width < _NARROW:
+                inputs[axis] = type(each)(low[axis], high[axis])
+        self._span(inputs)
 
-    def admit(self, X: Array) -> Array:
-        """A copy of `X` inside the bounds. A point further out than rounding is refused."""
-        inside = X.clip(self.low, self.high) + 0.0  # the sum turns -0.0 into 0.0
-        self._refuse(X, np.abs(X - inside) > self.rounding(inside), "is outside the bounds")
-        return inside
+    def _uniform(self, n: int, rng: Seed, design: Design) -> Array:
+        from scipy.stats import qmc  # which `galga status` should not have to wait for
 
-    def describe(self, x: Array) -> str:
-        return ", ".join(f"{name}={value:.4g}" for name, value in zip(self.names, x, strict=True))
+        size = self.n_free if self.queries is None else N_UNIFORM
+        if design == "random":
+            return np.random.default_rng(rng).random((n, size))
+        if design == "sobol":
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # not a power of 2
+                return qmc.Sobol(size, rng=rng).random(n)
+        optimization = "random-cd" if design == "spread" else None
+        return qmc.LatinHypercube(size, rng=rng, optimization=optimization).random(n)
 
-    def _refuse(self, X: Array, faults: Array, problem: str) -> None:
-        if faults.any():
-            row, axis = np.argwhere(faults)[0]
-            raise ValueError(
-                f"Row {row} of X {problem}: {self.names[axis]!r} is {float(X[row, axis])!r}, and "
-                f"its bounds are ({self.low[axis]:g}, {self.high[axis]:g})."
-            )
+    def _draw(self, uniform: Array) -> Array:
+        """The points of the unit cube that uniform numbers stand for."""
+        if self.inputs is self.declared and self.queries is None:
+            return self._whole.draw(uniform)
+        return self.to_unit(self._values(uniform))
+
+    def _values(self, uniform: Array) -> Array:
+        measure = self._whole if self.queries is None else self._like
+        return self._whole.from_unit(measure.draw(uniform))
+
+    def _spread(self, points: Array, n: int) -> Array:
+        embedded, chosen, gaps = self.embed(points), [0], np.full(len(points), np.inf)
+        while len(chosen) < n:
+            gaps = np.minimum(gaps, np.linalg.norm(embedded - embedded[chosen[-1]], axis=1))
+            chosen.append(int(gaps.argmax()))
+        return points[chosen]
+
+    @cached_property
+    def _like(self) -> Queries:
+        unit = self._whole.to_unit(np.asarray(self.queries))
+        is_periodic = np.array([each.is_periodic for _, each in self.varying])
+        return Queries(unit, self._whole.embed(unit), self.is_continuous, is_periodic)
+
+    @cached_property
+    def _region(self) -> Region:
+        size = self.n_free if self.queries is None else N_UNIFORM
+        return Region(size, self._violation_at, self._predicates_at)
+
+    def _violation_at(self, uniform: Array) -> Array:
+        return self.inequalities.violation(self._values(uniform))
+
+    def _predicates_at(self, uniform: Array) -> Array:
+        if not self._predicates:
+            return np.ones(len(uniform), bool)
+        return self.meets_predicates(self._values(uniform))
+
+
+def restore_domain(stored: Mapping[str, Any]) -> Domain:
+    """The domain of `Domain.settings`, but for its predicates."""
+    constraints, queries = stored.get("constraints"), stored.get("queries")
+    return Domain(stored["bounds"], stored["log_scale"], constraints=constraints, queries=queries)
+
+
+def with_predicates(domain: Domain, stored: list[str | None], given: object) -> Domain:
+    """A restored domain, with the functions among `given` in the places of its predicates."""
+    functions = [
+        each for each in (given if isinstance(given, Iterable) else [given]) if callable(each)
+    ]
+    if len(functions) != stored.count(None):
+        raise ValueError(f"constraints must have {stored.count(None)} function(s); got {given!r}.")
+    constraints = [text or functions.pop(0) for text in stored]
+    return restore_domain(domain.settings() | {"constraints": constraints})

@@ -17,41 +17,81 @@ _SIX_DECIMALS, _MOST_OF_RANGE_IN_DECIMALS = 6e-7, 1e-3
 class Input:
     """An input that is uniform between its ends. Another kind derives from this one.
 
-    Its fields are its stored form. Its methods take and give a column of values.
+    Its fields are its stored form. Its methods take and give a column of values, as floats.
     """
 
     low: float
     high: float
 
     kinds: ClassVar[dict[str, type["Input"]]] = {}
+    is_log: ClassVar[bool] = False
+    is_ordered: ClassVar[bool] = True
+    is_periodic: ClassVar[bool] = False
+    is_uniform: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         Input.kinds[cls.__name__] = cls
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it takes whole numbers only."""
+        return False
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The values that a run may have. A table spans `low` to `high`, which may be less."""
+        return self.low, self.high
+
+    def logged(self) -> "Input | None":
+        """The same on a log axis, if that has a meaning."""
+        return LogInput(self.low, self.high) if type(self) in (Input, LogInput) else None
+
     def transform(self, x: Array) -> Array:
         """The rising coordinate in which models interpolate."""
-        return x
+        return np.log(x) if self.is_log else x
 
     def inverse(self, t: Array) -> Array:
-        return t
+        return np.exp(t) if self.is_log else t
 
     def slope(self, x: Array) -> Array:
         """The derivative of `transform`."""
-        return (
-            (self.transform(x + (step := self.rounding(x))) - self.transform(x - step)) / step / 2
-        )
+        step = self.rounding(x) + 1e-300
+        return (self.transform(x + step) - self.transform(x - step)) / ((x + step) - (x - step))
+
+    def features(self, x: Array, smooth: bool) -> Array:
+        """The columns that a regressor sees. One that is not `smooth` can have a seam."""
+        return self.transform(x)[:, None]
+
+    def embed(self, unit: Array) -> Array:
+        """The smooth features, scaled to the unit interval."""
+        return unit[:, None]
 
     def draw(self, uniform: Array) -> Array:
         """Positions in the unit interval that follow the input's distribution."""
         return uniform
 
-    def refuses(self, x: Array) -> tuple[Array | bool, str]:
-        """Which values cannot be used even to extrapolate, and why."""
-        return False, ""
+    def corners(self) -> Array:
+        """The positions that a linear table needs."""
+        return np.array([0.0, 1.0])
 
-    def extent(self, x: Array) -> Array | float:
-        """The length that counts as large near each value."""
-        return self.high - self.low
+    def surprise(self, x: Array) -> Array | None:
+        """Squared normal scores, for an input whose tails go on beyond `low` and `high`."""
+        return None
+
+    def encode(self, values: Array) -> Array:
+        """The user's values as floats."""
+        return as_floats(values)
+
+    def decode(self, x: Array) -> list[object]:
+        return [int(value) if self.is_discrete else value for value in x.tolist()]
+
+    def nearest(self, x: Array) -> Array:
+        """The nearest values that can be run."""
+        return (x.round() if self.is_discrete else x).clip(*self.limits)
+
+    def wrap(self, x: Array) -> Array:
+        """The one way to write each value."""
+        return x
 
     @property
     def span(self) -> tuple[float, float]:
@@ -66,44 +106,41 @@ class Input:
     def from_unit(self, unit: Array) -> Array:
         """The ends of the unit interval map to the bounds exactly."""
         start, width = self.span
-        inside = self.inverse(start + unit * width).clip(self.low, self.high)
-        return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, inside))
+        x = self.inverse(start + unit * width)
+        return np.where(unit == 0, self.low, np.where(unit == 1, self.high, x))
 
     def rounding(self, x: Array) -> Array:
         """How far each value can move on its way through six digits of text, or float32."""
         varies = self.low < self.high
-        extent = self.extent(x) if varies else np.abs(x)
+        extent = self.high - self.low if varies and not self.is_log else np.abs(x)
         digits = np.minimum(_SIX_DIGITS * np.abs(x), _MOST_OF_RANGE * extent if varies else np.inf)
-        return np.maximum(digits, np.minimum(_SIX_DECIMALS, _MOST_OF_RANGE_IN_DECIMALS * extent))
+        slack = np.maximum(digits, np.minimum(_SIX_DECIMALS, _MOST_OF_RANGE_IN_DECIMALS * extent))
+        return np.minimum(slack, _SIX_DECIMALS) if self.is_discrete else slack
 
     def stored(self) -> object:
         """The input as JSON, which `read_input` takes back."""
         if type(self) in (Input, LogInput):
             return [self.low, self.high]
-        return {"kind": type(self).__name__, **vars(self)}
+        fields = {
+            name: getattr(self, name) for name in self.__dataclass_fields__ if name in vars(self)
+        }
+        lists = {name: list(value) for name, value in fields.items() if isinstance(value, tuple)}
+        return {"kind": type(self).__name__, **fields, **lists}
 
     @classmethod
     def restore(cls, **stored: Any) -> Self:
         return cls(**stored)
 
+    @classmethod
+    def recognise(cls, given: object) -> "Input | None":
+        """An input for something of another library's, if this kind stands for it."""
+        return None
+
 
 class LogInput(Input):
     """An input that is sampled and interpolated in its logarithm."""
 
-    def transform(self, x: Array) -> Array:
-        return np.log(x)
-
-    def inverse(self, t: Array) -> Array:
-        return np.exp(t)
-
-    def slope(self, x: Array) -> Array:
-        return 1 / x
-
-    def refuses(self, x: Array) -> tuple[Array | bool, str]:
-        return x <= 0, "is not positive, on a log axis"
-
-    def extent(self, x: Array) -> Array | float:
-        return np.abs(x)
+    is_log = True
 
 
 def read_input(name: str, given: object, log: bool = False) -> Input:
@@ -113,18 +150,25 @@ def read_input(name: str, given: object, log: bool = False) -> Input:
             raise ValueError(f"{name!r} is a {given['kind']}. Import the module that defines that.")
         fields = {key: value for key, value in given.items() if key != "kind"}
         given = Input.kinds[given["kind"]].restore(**fields)
+    given = next(filter(None, (kind.recognise(given) for kind in Input.kinds.values())), given)
     if not isinstance(given, Input):
         try:
             given = Input(*as_floats(given).reshape(2).tolist())
         except (TypeError, ValueError):
-            raise ValueError(f"bounds must be (low, high) pairs; {name!r} has {given!r}.") from None
+            raise ValueError(
+                "bounds must be (low, high) pairs, Integer, Categorical, Periodic or frozen "
+                f"scipy.stats distributions; {name!r} has {given!r}."
+            ) from None
     low, high = given.low, given.high
     if not np.isfinite(high - low):
         raise ValueError(f"bounds of {name!r} must be finite; got ({low}, {high}).")
     if low > high:
         raise ValueError(f"bounds of {name!r} are reversed: low {low} is above high {high}.")
-    if log and type(given) not in (Input, LogInput):
+    if not log:
+        return given
+    if (logged := given.logged()) is None:
         raise ValueError(f"log_scale cannot take {name!r}, which is {given!r}.")
-    if log and low <= 0:
-        raise ValueError(f"log_scale needs positive bounds, but {name!r} starts at {low:g}.")
-    return LogInput(low, high) if log else given
+    if low <= 0 or given.limits[0] < 0:
+        start = min(low, given.limits[0])
+        raise ValueError(f"log_scale needs positive bounds, but {name!r} starts at {start:g}.")
+    return logged

@@ -36,7 +36,7 @@ class FittedTable:
             "log_scale": self.domain.log.astype(int),
             "named": int(self.domain.labels is not None),
             "n_fitted": len(table.X),
-            "scalar": int(table.scalar),
+            "scalar": int(table.outputs.shape == ()),
             "seed": table.seed % 2**32,
             **self.model.describe(),
         }
@@ -61,8 +61,10 @@ def rebuild(
     bounds = dict(zip(names, pairs, strict=True)) if stored.get("named", [1])[0] else pairs
     domain, y = Domain(bounds, np.flatnonzero(stored["log_scale"])), y.reshape(len(y), -1)
     template = kind.restore(stored) if given is None else given
-    y = y[:n_fitted, 0] if stored["scalar"][0] else y[:n_fitted]
-    return fit_in_user_units(template, domain, X[:n_fitted], y, int(stored["seed"][0]))
+    outputs = Outputs.flat(() if stored["scalar"][0] else y.shape[1:])
+    return fit_in_user_units(
+        template, domain, X[:n_fitted], y[:n_fitted], outputs, int(stored["seed"][0])
+    )
 
 
 def _as_array(value: object) -> Array:

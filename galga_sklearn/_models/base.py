@@ -53,8 +53,8 @@ class Model:
     def fit(self, template: Regressor, rows: Array | slice) -> Regressor:
         table = self.table
         X, y = table.domain.from_unit(table.X[rows]), table.y[rows]
-        y = y[:, 0] if table.scalar else y
-        return fit_in_user_units(template, table.domain, X, y, table.seed)
+        missing = None if table.missing is None else table.missing[rows]
+        return fit_in_user_units(template, table.domain, X, y, table.outputs, table.seed, missing)
 
     def predict(self, points: Array) -> Array:
         return predict_anywhere(self.estimator, self.table.domain.from_unit(points))
@@ -67,7 +67,9 @@ class Model:
         table, own = self.table, self.table.representative[tested]
         predicted = np.empty(table.y.shape)
         if hasattr(self.template, "loo_predict"):
-            predicted[table.apart] = self.loo_predict(table.apart).reshape(len(table.apart), -1)
+            predicted[table.apart] = self.loo_predict(table.apart)[: len(table.apart)].reshape(
+                len(table.apart), -1
+            )
         else:
             distinct = np.unique(own)
             folds = np.random.default_rng(table.seed).permutation(len(distinct)) % _N_FOLDS
@@ -103,7 +105,7 @@ class Model:
     @cached_property
     def loo_errors(self) -> Array:
         table = self.table
-        return table.tolerance.errors(self.leave_out(np.arange(len(table.X))), table.y)
+        return table.at(table.X).errors(self.leave_out(np.arange(len(table.X))), table.y)
 
     def clip(self, points: Array, values: Array) -> Array:
         """A guess at the truth, within whatever bounds the model itself can set on it."""
@@ -111,7 +113,7 @@ class Model:
 
     def best_guess(self, points: Array) -> Array | None:
         """A better guess at the truth than the model's own, if there is one."""
-        return self.clip(points, self.prediction.surrogate.surface.predict(points))
+        return self.clip(points, self.prediction.surrogate.predict(points))
 
     def pace(self) -> float:
         """The table's growth in a round, for each factor of e that the error is too high."""
@@ -124,10 +126,10 @@ class Model:
         leaves out, so nodes do not pile up on a jump. `table` has the points now pending.
         """
         prediction, safe = self.prediction, table.is_safe(self.prediction.points)
-        misfit = table.tolerance.errors(self.at_probes, prediction.mean)
+        misfit = prediction.tolerance.errors(self.at_probes, prediction.mean)
         errors = np.hypot(misfit, SIGMAS * prediction.std)
         errors = errors[safe] / goal_for(errors, table.tolerance.quantile)
-        points, stretch = prediction.points[safe], prediction.surrogate.kernel.stretch
+        points, stretch = prediction.points[safe], prediction.surrogate.stretch
         spots = stretch(points)
         start = KDTree(stretch(table.X)).query(spots)[0] + 1e-12
         gaps = KDTree(stretch(table.taken)).query(spots)[0]
@@ -163,6 +165,6 @@ def simplest(estimator: str | Regressor) -> str | Regressor:
     for kind in Model.kinds.values():
         if not isinstance(estimator, str) and type(estimator) is kind.regressor:
             default, given = kind.regressor().get_params(), estimator.get_params()
-            if all(np.array_equal(value, default.get(key)) for key, value in given.items()):
+            if all(np.array_equal(value, default[key]) for key, value in given.items()):
                 return kind.name
     return estimator

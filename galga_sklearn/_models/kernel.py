@@ -41,16 +41,21 @@ class KernelModel(Model):
             return
         self.surrogate = next(each for each in surrogates if each.kernel.name in self.stored_as)
         kernel, log = self.surrogate.hyperparameters
-        middle = (table.X.min(axis=0) + table.X.max(axis=0)) / 2
-        length_scale, warp = np.full(len(domain.free), np.inf), np.zeros(len(domain.free))
-        rates = kernel.rates * np.exp(kernel.warps * (middle - 0.5))
-        length_scale[domain.free] = domain.widths / rates
-        warp[domain.free] = kernel.warps / domain.widths
+        embedded, source = domain.embed(table.X), domain.feature_inputs()
+        middle, varies = (embedded.min(axis=0) + embedded.max(axis=0)) / 2, domain.free[source]
+        # An input that gives several features gives them in the unit interval.
+        spans = np.array([each.span[1] for each in domain.inputs])
+        widths = np.where(np.bincount(source) > 1, 1, spans)[source][varies]
+        length_scale, warp = np.full(len(source), np.inf), np.zeros(len(source))
+        length_scale[varies] = widths / (kernel.rates * np.exp(kernel.warps * (middle - 0.5)))
+        warp[varies] = kernel.warps / widths
         self.template = self._with(kernel.name, length_scale, warp, log)
 
     @cached_property
     def at_probes(self) -> Array:
-        return self.prediction.mean if self.surrogate else self.predict(self.prediction.points)
+        # Far beyond the unit cube, the regressor goes on from its nodes in a way of its own.
+        is_surrogate = self.surrogate and self.table.domain.is_box
+        return self.prediction.mean if is_surrogate else self.predict(self.prediction.points)
 
     @cached_property
     def loo_errors(self) -> Array:
@@ -93,6 +98,17 @@ class RBFModel(KernelModel):
     name, regressor, stored_as = "rbf", RBFRegressor, RBF_KERNELS
 
 
+def with_pushed(table: Table, probes: Array, rng: np.random.Generator) -> Array:
+    """The probes, and copies of them pushed outwards, some as far as the domain's walls."""
+    domain = table.domain
+    middle = 0.5 if domain.is_box else probes.mean(axis=0)
+    pushed = middle + (probes - middle) * rng.uniform(1, _PUSH, (len(probes), 1))
+    pushed = np.where(domain.is_ordered, pushed, probes).clip(
+        probes.clip(max=0), probes.clip(min=1)
+    )
+    return np.vstack([probes, domain.pull_inside(pushed, probes)])
+
+
 def _reduce_variance(
     table: Table, prediction: Prediction, solution: Solution, n: int, rng: np.random.Generator
 ) -> Array:
@@ -104,10 +120,9 @@ def _reduce_variance(
     chance = np.minimum(size * need / need.sum(), 1)
     rows = np.flatnonzero(rng.random(len(need)) < chance)
     probes = prediction.points[rows]
-    pushed = (0.5 + (probes - 0.5) * rng.uniform(1, _PUSH, (len(rows), 1))).clip(0, 1)
     pending = table.pending[-size:]
-    pool = np.vstack([probes, pushed, pending])
-    covariance = solution.covariance(pool)
+    pool = np.vstack([with_pushed(table, probes, rng), pending])
+    covariance = solution.covariance(table.domain.embed(pool))
     nugget = _NUGGET * np.median(covariance.diagonal().clip(1e-20))
     per_std = errors[rows] / prediction.kernel_std[rows] / goal
     is_open = np.append(table.is_safe(pool[: 2 * len(rows)]), np.zeros(len(pending), bool))

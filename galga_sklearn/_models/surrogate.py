@@ -24,29 +24,40 @@ class Surrogate:
     def __init__(
         self, hyperparameters: Hyperparameters, table: Table, rows: Array | slice = slice(None)
     ) -> None:
-        self.X, self.y, self.tolerance = table.X[rows], table.y[rows], table.tolerance
+        self.table, self.X, self.y, self.embed = (
+            table,
+            table.X[rows],
+            table.y[rows],
+            table.domain.embed,
+        )
         self.hyperparameters, self.kernel = hyperparameters, hyperparameters.kernel
-        self.surface = surface = Surface(hyperparameters, self.X, self.y)
+        self.surface = surface = Surface(hyperparameters, self.embed(self.X), self.y)
         # Near twins leave together, and share the residual of the row that stands for them.
         _, apart, own = np.unique(table.representative[rows], True, True)
         solution = surface.solution
         if len(apart) < len(self.X):
-            solution = interpolate(self.kernel, self.X[apart], surface.latent[apart])
+            solution = interpolate(self.kernel, self.embed(self.X[apart]), surface.latent[apart])
         else:
             own = np.arange(len(own))
         self.residuals, stds = (part[own] for part in solution.left_out())
         self.standardised = self.residuals / stds[:, None]
-        self._nodes = KDTree(self.kernel.stretch(self.X))
+        self._nodes = KDTree(self.stretch(self.X))
+
+    def stretch(self, points: Array) -> Array:
+        return self.kernel.stretch(self.embed(points))
+
+    def predict(self, points: Array) -> Array:
+        return self.surface.predict(self.embed(points))
 
     @cached_property
     def loo_errors(self) -> Array:
         predicted = self.surface.from_latent(self.surface.latent - self.residuals)
-        return self.tolerance.errors(predicted, self.y)
+        return self.table.at(self.X).errors(predicted, self.y)
 
     def neighbours(self, points: Array) -> Array:
         """The nearest nodes: as many as the vertices of two simplices."""
         count = min(2 * (self.X.shape[1] + 1), len(self.X))
-        return self._nodes.query(self.kernel.stretch(points), count)[1]
+        return self._nodes.query(self.stretch(points), count)[1]
 
 
 class Prediction:
@@ -66,11 +77,12 @@ class Prediction:
         inflation: float = 1,
     ) -> None:
         self.surrogate, self.points, self.inflation = surrogate, points, inflation
-        self.latent = surrogate.surface.predict_latent(points)
+        self.tolerance = surrogate.table.at(points)
+        self.latent = surrogate.surface.predict_latent(surrogate.embed(points))
         self.mean = surrogate.surface.from_latent(self.latent)
-        self.kernel_std = surrogate.surface.solution.std(points)
+        self.kernel_std = surrogate.surface.solution.std(surrogate.embed(points))
         self.neighbours = surrogate.neighbours(points)
-        self._disagreement = weight * (rival.surface.predict(points) - self.mean) if rival else 0.0
+        self._disagreement = weight * (rival.predict(points) - self.mean) if rival else 0.0
 
     @cached_property
     def std(self) -> Array:
@@ -82,7 +94,7 @@ class Prediction:
         shift = self.kernel_std[:, None] * np.sqrt(variance) * unit
         own = surrogate.surface.from_latent(self.latent + shift) - self.mean
         std = np.hypot(own, self._disagreement / SIGMAS)
-        return self.inflation * surrogate.tolerance.errors(self.mean + std, self.mean)
+        return self.inflation * self.tolerance.errors(self.mean + std, self.mean)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """A possible truth: at each point, the surrogate is as wrong as it was at a nearby node."""

@@ -7,11 +7,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._domain.domain import Domain
+from .._outputs.outputs import Outputs
 from .._outputs.tolerance import Tolerance
+from .._outputs.undefined import Undefined
 from .._state import Notes
 from .._types import Array
+from .noise.smoother import Smoother
 from .twins import representatives
 
+SAME_POINT = 1e-9  # in the unit cube: far more than rounding, and far less than any spacing
 _FEWEST_PROBES = 4096  # some two hundred then lie beyond a 95th percentile
 _PROBES_PER_NODE = 8  # so that most simplices hold one
 _EXCLUSION_PROBES = 20_000  # give the excluded share to about half a percent
@@ -29,7 +33,8 @@ class Table:
     Attributes
     ----------
     X, y : ndarray of shape (n, D) and (n, K)
-        The successful runs.
+        The successful runs. Complex outputs have their imaginary parts in further columns,
+        undefined ones are filled in, and noisy ones are smoothed.
     pending, failed : ndarray of shape (m, D)
         Points that are still to be run, and points whose runs failed.
     """
@@ -44,7 +49,10 @@ class Table:
     domain: Domain
     seed: int
     max_evals: int
-    scalar: bool  # whether the simulator returns a number rather than an array
+    outputs: Outputs
+    missing: Array | None  # which values of `y` were filled in, if any
+    is_noisy: bool
+    smoother: Smoother | None  # which gave `y`, once a noisy simulator has some runs
     well_spaced: bool  # whether the strategy's own nodes are known to come without twins
     notes: Notes
 
@@ -63,8 +71,41 @@ class Table:
 
     @property
     def corners(self) -> Array:
-        """Which rows are corners of the cube."""
-        return np.all((self.X == 0) | (self.X == 1), axis=1)
+        """Which rows are corners of the domain."""
+        if self.domain.is_box or self.domain.n_corners > self.max_evals:
+            return np.all((self.X == 0) | (self.X == 1), axis=1)
+        return KDTree(self.domain.corners).query(self.X)[0] < SAME_POINT
+
+    def tree(self, points: Array) -> KDTree:
+        """For distances between points, which are to be embedded before a query."""
+        return KDTree(self.domain.embed(points))
+
+    def at(self, points: Array) -> Tolerance:
+        """The tolerance for these points, which sets none for an output that is undefined."""
+        if self._undefined is None:
+            return self.tolerance
+        return self.tolerance.ignoring(self._undefined.at(self._features(points)))
+
+    def border_risk(self, points: Array) -> tuple[Array, Array]:
+        """The chance that an output is wrongly taken for undefined or defined, and the gaps."""
+        assert self._undefined is not None
+        gaps = self.tree(self.X).query(self.domain.embed(points))[0]
+        return self._undefined.risk(self._features(points)), gaps
+
+    @cached_property
+    def _undefined(self) -> Undefined | None:
+        return None if self.missing is None else Undefined(self._features(self.X), self.missing)
+
+    def _features(self, points: Array) -> Array:
+        return self.domain.features(self.domain.from_unit(points))
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """Whether the domain is finite, and every point of it has been run."""
+        lattice, run = self.domain.lattice, np.vstack([self.X, self.failed])
+        if lattice is None or self.is_noisy or len(run) < len(lattice) or not len(self.X):
+            return False
+        return bool(KDTree(run).query(lattice)[0].max() < SAME_POINT)
 
     @cached_property
     def representative(self) -> Array:
@@ -73,7 +114,7 @@ class Table:
         if not may_be_twin.any():
             return np.arange(len(self.X))
         probes = self.probes(self.n_probes, np.random.default_rng(self.seed))
-        return representatives(self.X, may_be_twin, probes)
+        return representatives(self.domain.embed(self.X), may_be_twin, self.domain.embed(probes))
 
     @property
     def apart(self) -> Array:
@@ -93,10 +134,10 @@ class Table:
         """
         if not len(self.failed) or not len(self.X):
             return np.zeros(len(points), bool)
-        runs = KDTree(np.vstack([self.failed, self.X]))
-        distances, nearest = runs.query(points, min(3, runs.n))
+        runs = self.tree(np.vstack([self.failed, self.X]))
+        distances, nearest = runs.query(self.domain.embed(points), min(3, runs.n))
         failed = nearest < len(self.failed)
-        return failed[:, 0] & (failed[:, 1:].any(axis=1) | (distances[:, 0] < 1e-9))
+        return failed[:, 0] & (failed[:, 1:].any(axis=1) | (distances[:, 0] < SAME_POINT))
 
     @cached_property
     def excluded_share(self) -> float:
@@ -109,8 +150,9 @@ class Table:
         """Which points are clearly nearer a success than a failure, or near only a lone failure."""
         if not len(self.failed) or not len(self.X):
             return np.ones(len(points), bool)
-        failure, next_failure = KDTree(self.failed).query(points, [1, 2])[0].T
-        success, next_success = KDTree(self.X).query(points, [1, 2])[0].T
+        points = self.domain.embed(points)
+        failure, next_failure = self.tree(self.failed).query(points, [1, 2])[0].T
+        success, next_success = self.tree(self.X).query(points, [1, 2])[0].T
         is_lone = next_failure > _LONE * next_success
         return failure > np.where(is_lone, _CLEARANCE_IF_LONE, _CLEARANCE) * success
 

@@ -1,103 +1,151 @@
-"""Reading what a simulator returned."""
+"""What one run gives: names and shapes, and the flat row of real numbers that holds them."""
 
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from .._labels import as_floats, fields
 from .._types import Array
-from .tolerance import Tolerance
+from .rows import Entry, Failure, entries_of
+from .tolerance import DEFAULT_RTOL, PerOutput, Tolerance
 
 
-class Failure(NamedTuple):
-    """A run that gave no result."""
+@dataclass(frozen=True)
+class Part:
+    """One array of a result."""
 
-    message: str
-    error: BaseException | None = None
-    trace: str = ""
+    shape: list[int]
+    is_complex: bool = False
+    labels: list[str] = field(default_factory=list)  # of its last axis
 
-
-def split_rows(y: Any, n_points: int) -> list[object]:
-    """One entry of `y` for each point. A lone point's outputs may come without the outer list."""
-    columns = fields(y)
-    if columns and all(np.ndim(values) == 1 for _, values in columns):
-        labels = [label for label, _ in columns]
-        is_column_of_rows = getattr(y, "ndim", 2) == 1 and hasattr(y, "iloc")
-        table = zip(*(values for _, values in columns), strict=True)
-        rows = list(y) if is_column_of_rows else [_Row(labels, list(row)) for row in table]
-    elif isinstance(y, Failure | str) or not np.iterable(y):
-        rows = [y]
-    elif isinstance(y, dict) or (n_points == 1 and len(rows := list(y)) > 1 and _are_numbers(rows)):
-        rows = [y if columns else rows]
-    elif n_points != 1:
-        rows = list(y)
-    if len(rows) != n_points:
-        raise ValueError(f"X and y must have the same length; got {n_points} and {len(rows)}.")
-    return rows
-
-
-def _are_numbers(values: list[object]) -> bool:
-    return all(fields(value) is None and _is_number(value) for value in values)
-
-
-def _is_number(value: object) -> bool:
-    return (
-        value is not None and not isinstance(value, list | tuple) and getattr(value, "ndim", 0) == 0
-    )
-
-
-class _Row(NamedTuple):
-    """A row of a labelled table. A dict would lose repeated labels."""
-
-    labels: list[object]
-    values: list[object]
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """What one run gives, as far as is known: its shape, () or (K,), and any names."""
+    """As far as it is known. With `names`, there is a part for each; without, there is one.
 
-    shape: tuple[int, ...] | None = None
+    A row holds the parts in order, each flattened. If any is complex, the imaginary parts of all
+    follow the real ones.
+    """
+
+    parts: list[Part] = field(default_factory=list)
     names: list[str] | None = None
+
+    @classmethod
+    def flat(cls, shape: tuple[int, ...] | None, names: list[str] | None = None) -> "Outputs":
+        """A number, or a plain array of real ones."""
+        return cls([] if shape is None else [Part(list(shape))]).named(names or [])
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any]) -> "Outputs":
+        return cls([Part(**part) for part in stored["parts"]], stored["names"])
 
     @property
     def size(self) -> int:
         """The count of outputs: 1 until it is known."""
-        return math.prod(self.shape) if self.shape is not None else len(self.names or "y")
+        return sum(part.size for part in self.parts) or len(self.names or "y")
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        """Of a row of `y_`: () for a lone number, or else flat."""
+        if not self.parts:
+            return None
+        return (self.size,) if self.names or self.parts[0].shape else ()
+
+    @property
+    def is_complex(self) -> bool:
+        return any(part.is_complex for part in self.parts)
+
+    @property
+    def width(self) -> int:
+        return self.size * (1 + self.is_complex)
 
     def named(self, names: list[str]) -> "Outputs":
         """These outputs under the user's names, if there are any."""
-        if names and self.shape is not None and len(names) != self.size:
+        known = self.names if self.parts and self.names else []
+        if any(new != old and new in known for new, old in zip(names, known, strict=False)):
+            raise ValueError(f"output_names renames in order, and cannot move {known} to {names}.")
+        if not names or not self.parts or (self.names and len(names) == len(self.parts)):
+            return replace(self, names=names or self.names)
+        if len(names) != self.size:
             raise ValueError(f"The run has {self.size} outputs; got the names {names}.")
-        return Outputs(self.shape, names or self.names)
+        return Outputs([Part([], self.is_complex)] * self.size, names)
 
-    def unflatten(self, values: Array) -> object:
-        if self.names and len(set(self.names)) == len(self.names):
-            return dict(zip(self.names, values, strict=True))
-        return values.reshape(self.shape or ())
+    def join(self, rows: Array) -> Array:
+        """Rows of real numbers as `y_` has them."""
+        if self.is_complex:
+            rows = rows[:, : self.size] + 1j * rows[:, self.size :]
+        return rows.reshape(len(rows), *(self.shape or ()))
+
+    def split(self, y: Array) -> Array:
+        """The reverse of `join`."""
+        y = y.reshape(len(y), -1)
+        return np.hstack([y.real, y.imag]) if self.is_complex else y
+
+    def unflatten(self, y: Array) -> Array | dict[str, Array]:
+        """Flat rows, (n, K), in the names and shapes of the results, each with n in front."""
+        ends = np.cumsum([part.size for part in self.parts])[:-1]
+        pieces = zip(self.parts, np.split(y.reshape(len(y), self.size), ends, axis=1), strict=True)
+        arrays = [(v if part.is_complex else v.real).reshape(-1, *part.shape) for part, v in pieces]
+        if self.names and len(set(self.names)) < len(self.names):
+            return y
+        return dict(zip(self.names, arrays, strict=True)) if self.names else arrays[0]
+
+    def as_told(self, row: Array) -> object:
+        """One row as the simulator might have returned it."""
+        given = self.unflatten(self.join(np.pad(row, (0, self.width - len(row)))[None]))
+        return {key: v[0] for key, v in given.items()} if isinstance(given, dict) else given[0]
+
+    def per_output(self, what: str, given: PerOutput, default: float) -> Array:
+        """A setting that is one number, one for each output or name, or a dict by name."""
+        if not isinstance(given, dict):
+            values = np.ravel(given)
+            if len(values) == 1:
+                return values.reshape(())
+            if len(values) == len(self.parts) != self.size:
+                values = np.repeat(values, [part.size for part in self.parts])
+            if len(values) != self.size:
+                raise ValueError(
+                    f"{what} has {len(values)} values, but there are {self.size} outputs."
+                )
+            return np.tile(values, 1 + self.is_complex)
+        if unknown := [name for name in given if name not in (self.names or ())]:
+            raise ValueError(f"{what} has {unknown}, but the outputs' names are {self.names}.")
+        pieces = []
+        for name, part in zip(self.names or (), self.parts, strict=True):
+            values = np.ravel(given.get(name, default))
+            if len(values) not in (1, part.size):
+                raise ValueError(
+                    f"{what} has {len(values)} values for the {part.size} of {name!r}."
+                )
+            pieces.append(np.broadcast_to(values, part.size))
+        return np.tile(np.concatenate(pieces), 1 + self.is_complex)
 
     def fit_tolerance(self, tolerance: Tolerance) -> Tolerance:
-        """`tolerance` in the order of these outputs. One that does not suit them is refused."""
-        labels, atol = tolerance.labels, tolerance.atol
-        if self.shape is None and self.names is None:
+        """`tolerance` for these outputs, as far as they are known. An unsuitable one is refused."""
+        if not self.parts:
+            named = [given for given in tolerance.given if isinstance(given, dict)]
+            if self.names and (unknown := set().union(*named) - set(self.names)):
+                raise ValueError(f"The tolerance has {unknown}, but the outputs are {self.names}.")
             return tolerance
-        if labels and sorted(labels) != sorted(self.names or ()):
-            raise ValueError(f"atol is for {labels}, but the outputs' names are {self.names}.")
-        if atol.size not in (1, self.size):
-            raise ValueError(f"atol has {atol.size} values, but there are {self.size} outputs.")
-        if labels:
-            atol = atol[[labels.index(name) for name in self.names or ()]]
-        return Tolerance(tolerance.rtol, atol, tolerance.quantile)
+        rtol = self.per_output("rtol", tolerance.given[0], DEFAULT_RTOL)
+        atol = self.per_output("atol", tolerance.given[1], 0.0)
+        return Tolerance(rtol, atol, tolerance.quantile, self.is_complex)
 
     def axes(self, given: object = None) -> dict[str, Array]:
         """The axes along which an export lays the outputs: none for a lone, unnamed one."""
-        given = self.names if given is None else given
-        if given is None:
-            given = np.arange(self.size) if self.shape else {}
+        if given is None and self.names:
+            given = self._column_names()
+        elif given is None:
+            shape = self.parts[0].shape if self.parts else []
+            names = ["output"] if len(shape) == 1 else [f"output{i}" for i in range(len(shape))]
+            given = dict(zip(names, map(np.arange, shape), strict=True))
         coordinates = given if isinstance(given, Mapping) else {"output": given}
         axes = {str(name): np.array(values, ndmin=1) for name, values in coordinates.items()}
         if math.prod(map(len, axes.values())) != self.size:
@@ -113,65 +161,104 @@ class Outputs:
         labels = [[f"{axis}={value}" for value in values] for axis, values in axes.items()]
         return [" ".join(parts) or "y" for parts in itertools.product(*labels)]
 
-    def read(self, rows: list[object]) -> tuple[list[Array | Failure], "Outputs"]:
-        """Each row as a flat array or a failure, and what is known of the outputs after them."""
+    def read(
+        self, rows: list[object], partial: bool = False
+    ) -> tuple[list[Array | Failure], "Outputs"]:
+        """Each row as real numbers or a failure, and what is known of the outputs after them.
+
+        A row from before the first complex value is shorter than those after it.
+        """
         outcomes: list[Array | Failure] = []
         known = self
         for index, row in enumerate(rows):
             if row is None or isinstance(row, Failure):
                 outcomes.append(row or Failure("The simulator returned None."))
                 continue
-            labels, values = _labelled_numbers(row, index)
-            if not np.isfinite(values).all():
-                outcomes.append(Failure("The result contains NaN or inf."))
+            labels, entries = entries_of(row, index)
+            is_finite = np.concatenate([np.isfinite(entry.values).ravel() for entry in entries])
+            if not (is_finite.any() if partial else is_finite.all()):
+                hint = " To keep its other outputs, set partial=True." if is_finite.any() else ""
+                outcomes.append(Failure(f"The result contains NaN or inf.{hint}"))
                 continue
-            known, values = known._align(labels, values, index)
-            outcomes.append(values.ravel())
+            known, values = known._align(labels, entries, f"Row {index} of y")
+            undefined = np.tile(~np.isfinite(values), 1 + known.is_complex)
+            outcomes.append(np.where(undefined, np.nan, known.split(values[None])[0]))
         return outcomes, known
 
-    def _align(self, labels: list[str], values: Array, index: int) -> tuple["Outputs", Array]:
-        shape = values.shape if self.shape is None else self.shape
-        if values.size != self.size and (self.shape is not None or self.names):
-            raise ValueError(
-                f"The number of outputs changed from {self.size} to {values.size}, "
-                f"in row {index} of y."
-            )
+    def _column_names(self) -> list[str]:
+        parts = self.parts or [Part([])] * self.size
+        return [
+            f"{name}[{' '.join(map(str, index))}]" if index else name
+            for name, part in zip(self.names or (), parts, strict=True)
+            for index in np.ndindex(*part.shape)
+        ]
+
+    def _align(self, labels: list[str], entries: list[Entry], row: str) -> tuple["Outputs", Array]:
+        """The result's values, flat and in the known order, and the outputs with what it adds."""
         # Until there are names, the labels 0, 1, ... stand for positions.
-        positions = [str(position) for position in range(values.size)]
-        are_positions = labels == positions or (self.shape and set(labels) == set(positions))
-        names = self.names or (None if are_positions else labels or None)
-        order = names or positions
-        if labels and labels != order:
-            if len(labels) == len(set(labels)) and sorted(labels) == sorted(order):
-                place = {label: position for position, label in enumerate(labels)}
-                values = values.ravel()[[place[name] for name in order]]
-            elif labels != positions:
-                raise ValueError(
-                    f"Row {index} of y has the outputs {labels[:20]}, but earlier ones are "
-                    f"{order[:20]}. Give the same labels, or a plain array in that order."
-                )
-        return Outputs(shape, names), values
+        positions = [str(position) for position in range(len(labels))]
+        is_shuffled = self.parts and not self.names and set(labels) == set(positions)
+        if labels and (
+            is_shuffled or (labels == positions and set(labels) != set(self.names or ()))
+        ):
+            entries = [entries[labels.index(position)] for position in positions]
+            labels, entries = [], [Entry(np.stack([entry.values for entry in entries], -1), [])]
+        if labels and self.names:
+            entries, labels = [entries[i] for i in _order(labels, self.names, row)], self.names
+        parts = [Part(list(e.values.shape), np.iscomplexobj(e.values), e.labels) for e in entries]
+        if not self.parts:
+            known = Outputs(parts, labels or None).named(self.names or [])
+            return known, np.concatenate([entry.values.ravel() for entry in entries])
+
+        if len(parts) != len(self.parts) or bool(labels) != bool(self.names):
+            values = np.concatenate([entry.values.ravel() for entry in entries])
+            if len(values) != self.size:
+                raise _changed(self.size, len(values), row)
+            if labels:  # the first names, for outputs that came as a plain array before
+                return Outputs(
+                    [replace(p, is_complex=p.is_complex or self.is_complex) for p in parts], labels
+                ), values
+            ends = np.cumsum([part.size for part in self.parts])[:-1]
+            entries = [
+                Entry(np.real_if_close(piece, 1e-300), []) for piece in np.split(values, ends)
+            ]
+        pieces = [_fit(entry, part, row) for entry, part in zip(entries, self.parts, strict=True)]
+        parts = [
+            replace(part, is_complex=True) if np.iscomplexobj(piece) else part
+            for part, piece in zip(self.parts, pieces, strict=True)
+        ]
+        return Outputs(parts, self.names), np.concatenate(pieces)
 
 
-def _labelled_numbers(row: Any, index: int) -> tuple[list[str], Array]:
-    labels: list[object] = []
-    if isinstance(row, _Row):
-        labels, row = row
-    elif entries := fields(row):
-        if len(entries) == 1 and getattr(row, "ndim", 0) == 2:  # a frame that is one column
-            return _labelled_numbers(entries[0][1], index)
-        labels, row = map(list, zip(*entries, strict=True))
-    try:
-        values = as_floats(row)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"Row {index} of y must be real numbers: {error}") from None
-    if values.size == 0 or values.size not in ((len(labels),) if labels else (*values.shape, 1)):
+def _fit(entry: Entry, part: Part, row: str) -> Array:
+    """An array, flat, in the order of the part that it fills."""
+    values = entry.values
+    if values.size == 1 and np.isnan(values).all():  # a whole part that is undefined
+        return np.full(part.size, np.nan)
+    if values.size != part.size:
+        raise _changed(part.size, values.size, row)
+    if (
+        values.squeeze().ndim > 1
+        and values.squeeze().shape != tuple(n for n in part.shape if n > 1)
+        and len(part.shape) > 1
+    ):
+        raise ValueError(f"{row} has the shape {values.shape}, not {tuple(part.shape)} as before.")
+    if entry.labels and part.labels:
+        values = values[..., _order(entry.labels, part.labels, row)]
+    return values.ravel()
+
+
+def _order(labels: list[str], names: list[str], row: str) -> list[int]:
+    if labels == names:
+        return list(range(len(names)))
+    if len(labels) != len(set(labels)) or sorted(labels) != sorted(names):
         raise ValueError(
-            f"Row {index} of y must be a number or a 1-D array of them; got shape {values.shape}."
+            f"{row} has the outputs {labels[:20]}, but earlier ones are {names[:20]}. Give the "
+            "same labels, or a plain array in that order."
         )
-    return [_name(label) for label in labels], values.ravel() if values.ndim else values
+    place = {label: position for position, label in enumerate(labels)}
+    return [place[name] for name in names]
 
 
-def _name(label: object) -> str:
-    """The label as text, in which 400 and 400.0 are one."""
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+def _changed(before: int, now: int, row: str) -> ValueError:
+    return ValueError(f"The number of outputs changed from {before} to {now}, in {row.lower()}.")

@@ -1,54 +1,104 @@
 """The goal: how near a prediction must be, and over how much of the domain."""
 
+from copy import copy
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 
 from .._labels import as_floats, column_names, fields
 from .._types import Array
+from .rows import name_of
 
+PerOutput: TypeAlias = Array | dict[str, Array]
+
+DEFAULT_RTOL = 0.01
 HUGE = 1e12  # stands for an infinite error, so that quantiles stay defined
 _TINY = np.finfo(float).tiny  # stands for no tolerance, so that it can be divided by
+_VAST = np.finfo(float).max  # stands for any error, likewise
 _VANISHING = 1e-6  # of an output's largest size: too small for any relative tolerance
+
+
+def read_per_output(what: str, given: object) -> PerOutput:
+    """Numbers of at least 0: one, one for each output, or some by name."""
+    entries = fields(given) if isinstance(given, dict) or column_names(given) else None
+    try:
+        arrays = [
+            as_floats(value) for _, value in entries or [("", given)] if not isinstance(value, str)
+        ]
+    except (TypeError, ValueError):
+        arrays = []
+    if len(arrays) < len(entries or "1") or not all(
+        a.size and np.all((a >= 0) & (a < np.inf)) for a in arrays
+    ):
+        raise ValueError(
+            f"{what} must be a finite number of at least 0, one per output, or a dict of those by "
+            f"name; got {given!r}."
+        )
+    return (
+        {name_of(name): a for (name, _), a in zip(entries, arrays, strict=True)}
+        if entries
+        else arrays[0]
+    )
+
+
+def as_json(given: PerOutput) -> object:
+    return {k: v.tolist() for k, v in given.items()} if isinstance(given, dict) else given.tolist()
 
 
 class Tolerance:
     """A point passes when every output has ``|predicted - true| <= atol + rtol * |true|``.
 
-    An `atol` that has labels is of use only once `Outputs.fit_tolerance` has put it in order.
+    One that is given by name is of use only once `Outputs.fit_tolerance` has put it in order. If
+    `is_complex`, rows hold real and then imaginary parts, and sizes are moduli.
     """
 
-    def __init__(self, rtol: object = 0.01, atol: object = 0.0, quantile: object = 0.95) -> None:
-        if not (isinstance(rtol, Real) and 0 <= float(rtol) < np.inf):
-            raise ValueError(f"rtol must be a finite number of at least 0; got {rtol!r}.")
+    def __init__(
+        self,
+        rtol: object = DEFAULT_RTOL,
+        atol: object = 0.0,
+        quantile: object = 0.95,
+        is_complex: bool = False,
+    ) -> None:
+        self.given = read_per_output("rtol", rtol), read_per_output("atol", atol)
         if not (isinstance(quantile, Real) and 0 < float(quantile) <= 1):
             raise ValueError(f"quantile must be above 0 and at most 1; got {quantile!r}.")
-        self.labels = column_names(atol)
-        try:
-            self.atol = as_floats([value for _, value in fields(atol) or ()] or atol)
-        except (TypeError, ValueError):
-            self.atol = np.array(np.nan)
-        if self.atol.ndim > 1 or not np.all((self.atol >= 0) & (self.atol < np.inf)):
-            raise ValueError(
-                f"atol must be a finite number of at least 0, or one per output; got {atol!r}."
-            )
-        if rtol == 0 and not self.atol.all():
-            raise ValueError("rtol and atol are both 0, which no table can meet.")
-        self.rtol, self.quantile = float(rtol), float(quantile)
+        self.quantile, self.is_complex = float(quantile), is_complex
+        self.rtol, self.atol = (np.ones(()) if isinstance(g, dict) else g for g in self.given)
+        can_pair = 1 in (self.rtol.size, self.atol.size) or self.rtol.size == self.atol.size
+        if can_pair and not np.all(self.rtol.ravel() + self.atol.ravel()):
+            raise ValueError("rtol and atol are both 0 for an output, which no table can meet.")
 
     def settings(self) -> dict[str, object]:
-        values = self.atol.tolist()
-        atol = dict(zip(self.labels, values, strict=True)) if self.labels else values
-        return {"rtol": self.rtol, "atol": atol, "quantile": self.quantile}
+        rtol, atol = map(as_json, self.given)
+        return {"rtol": rtol, "atol": atol, "quantile": self.quantile}
+
+    def scaled(self, factor: float) -> "Tolerance":
+        other = copy(self)
+        other.rtol, other.atol = factor * self.rtol, factor * self.atol
+        return other
+
+    def ignoring(self, undefined: Array) -> "Tolerance":
+        """For some points only, at which the outputs that are marked may have any error."""
+        other = copy(self)
+        other.atol = np.where(undefined, np.inf, self.atol)
+        return other
 
     def allowed(self, true: Array) -> Array:
-        return np.maximum(self.atol + self.rtol * np.abs(true), _TINY)
+        return (self.atol + self.rtol * self._size(true)).clip(_TINY, _VAST)
 
     def ratios(self, predicted: Array, true: Array) -> Array:
         """Each output's error in multiples of the tolerance, (n, K)."""
         true = true.reshape(len(true), -1)
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.fmin(np.abs(predicted.reshape(true.shape) - true) / self.allowed(true), HUGE)
+            errors = self._size(predicted.reshape(true.shape) - true)
+            return np.fmin(errors / self.allowed(true), HUGE)
+
+    def against_runs(self, predicted: Array, true: Array) -> Array:
+        """As `ratios`, where either may be NaN. It is right to give NaN just where a run does."""
+        true = true.reshape(len(true), -1)
+        agree = np.isnan(true) & np.isnan(predicted.reshape(true.shape))
+        return np.where(agree, 0.0, self.ratios(predicted, true))
 
     def errors(self, predicted: Array, true: Array) -> Array:
         """The error of each point's worst output, (n,)."""
@@ -62,6 +112,13 @@ class Tolerance:
         """The outputs that reach, cross or near zero while their tolerance is purely relative."""
         if not len(y):
             return np.empty(0, int)
-        crosses = (y.min(axis=0) < 0) & (y.max(axis=0) > 0)
-        vanishes = np.abs(y).min(axis=0) <= _VANISHING * np.abs(y).max(axis=0)
-        return np.flatnonzero((crosses | vanishes) & (self.atol == 0))
+        y = self._size(y) if self.is_complex else y
+        crosses = (np.fmin.reduce(y) < 0) & (np.fmax.reduce(y) > 0)
+        vanishes = np.fmin.reduce(np.abs(y)) <= _VANISHING * np.fmax.reduce(np.abs(y))
+        is_near = (crosses | vanishes) & (self.atol == 0)
+        return np.flatnonzero(is_near[: len(is_near) // (1 + self.is_complex)])
+
+    def _size(self, values: Array) -> Array:
+        if not self.is_complex:
+            return np.abs(values)
+        return np.hypot(values, np.roll(values, values.shape[-1] // 2, axis=-1))

@@ -2,13 +2,25 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from .._labels import check_same_rows, column_names, in_order, unmasked
+from .._labels import check_same_rows, column_names, in_order, outputs_in_order, unmasked
 from .._types import Array
 
 _ROWS_AT_ONCE = 2**16  # so that checking a large batch takes next to no memory
+
+
+class TableRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """A regressor that reads whatever has labels by label."""
+
+    _input_names: list[str] | None = None  # where scikit-learn's own record does not serve
+    _output_names: list[str] | None = None
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The coefficient of determination."""
+        check_same_rows(X, sample_weight)
+        return super().score(X, unmasked(outputs_in_order(self, X, y)), sample_weight)
 
 
 def check_finite(values: Array, name: str) -> None:
@@ -35,16 +47,18 @@ def check_table(regressor: BaseEstimator, X: ArrayLike, y: ArrayLike) -> tuple[A
         X = in_order(X, names)
     else:
         names = None
-    if type(y) in (list, tuple) and (output_names := column_names(y)):
+    output_names = column_names(y) if getattr(y, "ndim", 2) > 1 else None
+    if type(y) in (list, tuple) and output_names:
         y = in_order(y, output_names)
     X, y = unmasked(X), unmasked(y)
     inputs, outputs = validate_data(regressor, X, y, validate_separately=(for_X, for_y))
     check_consistent_length(inputs, outputs)
     check_finite(inputs, "X")
     check_finite(outputs, "y")
-    vars(regressor).pop("_input_names", None)
-    if names:
-        regressor._input_names = names
+    for key, labels in ("_input_names", names), ("_output_names", output_names):
+        vars(regressor).pop(key, None)
+        if labels:
+            setattr(regressor, key, labels)
     return inputs, outputs
 
 

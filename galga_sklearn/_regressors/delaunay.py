@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._exceptions import ExtrapolationWarning
@@ -15,7 +15,7 @@ from .._geometry.batch import blend
 from .._geometry.mesh import Located, Mesh
 from .._geometry.slopes import slopes
 from .._types import Array
-from .checks import check_queries, check_table
+from .checks import TableRegressor, check_queries, check_table
 from .metric import resolve_metric
 from .repeats import Nodes
 
@@ -24,7 +24,7 @@ MAX_NODES = 5_000_000
 _FAR = 0.05  # outside by this share of the table's size
 
 
-class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+class DelaunayLinearRegressor(TableRegressor):
     """Piecewise linear interpolation of scattered nodes.
 
     Each query's Delaunay simplex is found on demand, so fitting is quick in any dimension.
@@ -56,8 +56,6 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     >>> table.predict([[0.25, 0.5]])
     array([3.5])
     """
-
-    _input_names: list[str] | None = None  # set by the sampler
 
     def __init__(
         self,
@@ -213,3 +211,12 @@ class DelaunayLinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 ExtrapolationWarning,
                 stacklevel=4,
             )
+
+
+def hull_vertices(X: Array) -> Array:
+    """Which rows are at a point that the other points' hull does not hold."""
+    points, row_of = np.unique(X, axis=0, return_inverse=True)
+    if len(points) < 2:
+        return np.ones(len(X), bool)
+    table = DelaunayLinearRegressor(extrapolation="nan").fit(points, np.zeros(len(points)))
+    return np.isnan(table.loo_predict())[row_of.ravel()]

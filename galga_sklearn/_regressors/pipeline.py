@@ -6,24 +6,34 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 
-from .._domain.domain import Domain
 from .._domain.inputs import Input
+from .._domain.space import Space
 from .._exceptions import ExtrapolationWarning
-from .._labels import in_order, unmasked
+from .._labels import as_numbers, in_order, unmasked
+from .._outputs.outputs import Outputs, Part
+from .._outputs.undefined import Undefined
 from .._types import Array, Regressor
+from .delaunay import DelaunayLinearRegressor
+from .filling import fill_gaps_in
 
 
 class Encoder(TransformerMixin, BaseEstimator):
-    """Takes points to the coordinates in which a table is interpolated."""
+    """Takes points to the features in which a table is interpolated.
 
-    def __init__(self, domain: Domain) -> None:
-        self.domain = domain
+    Those are logarithms on log axes, a column for each label and, if `smooth`, a circle for a
+    periodic input.
+    """
+
+    def __init__(self, space: Space, smooth: bool = True) -> None:
+        self.space = space
+        self.smooth = smooth
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         return self
@@ -33,31 +43,74 @@ class Encoder(TransformerMixin, BaseEstimator):
 
     @property
     def n_features_in_(self) -> int:
-        return len(self.domain.names)
+        return len(self.space.names)
 
     def transform(self, X: ArrayLike) -> Array:
-        columns = zip(self.domain.inputs, self.domain.read_points(X).T, strict=True)
-        return np.column_stack([each.transform(column) for each, column in columns])
+        return self.features(self.space.read_points(X))
 
-    def slopes(self, X: ArrayLike) -> Array:
-        columns = zip(self.domain.inputs, self.domain.read_points(X).T, strict=True)
-        return np.column_stack([each.slope(column) for each, column in columns])
+    def features(self, points: Array) -> Array:
+        return self.space.features(points, self.smooth)
 
 
 class EncodedRegressor(Pipeline):
-    """An encoder and a regressor, with the regressor's own methods in the user's units."""
+    """An encoder and a regressor, with the regressor's own methods in the user's terms.
+
+    The regressor sees real numbers: complex outputs as their parts, and undefined ones filled in.
+    """
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        points, y = self[0].space.read_points(X), as_numbers(y)
+        outputs = Outputs([Part(list(y.shape[1:]), np.iscomplexobj(y))])
+        rows = np.where(np.isnan(outputs.split(y)).reshape(len(y), -1), np.nan, outputs.split(y))
+        filled = fill_gaps_in(self[0].space.features(points), rows)
+        return self.fit_rows(points, filled, outputs, np.isnan(rows))
+
+    def fit_rows(self, points: Array, y: Array, outputs: Outputs, missing: Array | None) -> Self:
+        """Fit to points and real rows as the package holds them."""
+        encoder, self.outputs_, self.undefined_ = self[0], outputs, None
+        if missing is not None and missing.any():
+            self.undefined_ = Undefined(encoder.space.features(points), missing)
+        self.rows_ = np.arange(len(points))
+        if not encoder.smooth:
+            points, self.rows_ = encoder.space.close_seams(points, unit=False)
+        regressor = _fit(self[-1], encoder.features(points), y[self.rows_], outputs)
+        self.steps[-1] = "regressor", regressor
+        return self
+
+    def predict(self, X: ArrayLike, **options: object) -> Array:
+        return self.predict_points(self[0].space.read_points(X), **options)
+
+    def predict_points(self, points: Array, **options: object) -> Array:
+        predicted = self[-1].predict(self[0].features(points), **options)
+        if options or not len(points):  # such as return_std, which is the regressor's own affair
+            return predicted
+        rows = np.reshape(predicted, (len(points), -1))
+        if self.undefined_ is not None:
+            rows = np.where(self.undefined_.at(self[0].space.features(points)), np.nan, rows)
+        return self.outputs_.join(rows)
 
     @available_if(lambda self: hasattr(self[-1], "loo_predict"))
     def loo_predict(self) -> Array:
-        return self[-1].loo_predict()
+        rows = self[-1].loo_predict().reshape(len(self.rows_), -1)[: self.rows_.max() + 1]
+        missing = self.undefined_.missing if self.undefined_ else False
+        return self.outputs_.join(np.where(missing, np.nan, rows))
 
     @available_if(lambda self: hasattr(self[-1], "jacobian"))
     def jacobian(self, X: ArrayLike) -> Array:
-        return self[-1].jacobian(self[0].transform(X)) * self[0].slopes(X)[:, None]
+        """(queries, outputs, inputs). It is NaN along a category, and for an undefined output."""
+        space, points = self[0].space, self[0].space.read_points(X)
+        first = np.unique(space.feature_inputs(self[0].smooth), return_index=True)[1]
+        columns = zip(space.inputs, points.T, strict=True)
+        slopes = np.array([i.slope(x) if i.is_ordered else np.nan * x for i, x in columns]).T
+        result = self[-1].jacobian(self[0].features(points))[..., first] * slopes[:, None]
+        if self.undefined_ is not None:
+            result[self.undefined_.at(space.features(points))] = np.nan
+        size = self.outputs_.size
+        return result[:, :size] + 1j * result[:, size:] if self.outputs_.is_complex else result
 
     @available_if(lambda self: hasattr(self[-1], "weights"))
-    def weights(self, X: ArrayLike) -> Array:
-        return self[-1].weights(self[0].transform(X))
+    def weights(self, X: ArrayLike) -> csr_array:
+        return weights_at(self, self[0].space.read_points(X))
 
     @available_if(lambda self: hasattr(self[-1], "contains"))
     def contains(self, X: ArrayLike) -> Array:
@@ -76,31 +129,46 @@ class PredictByLabel:
         return type(self.regressor).predict(self.regressor, unmasked(X), *args, **options)
 
 
-def fit_in_user_units(template: Regressor, domain: Domain, X: Array, y: Array, seed: int) -> Any:
-    """A fitted copy of `template`. It is seeded, so that one table always gives one model."""
-    regressor, encoder = clone(template), Encoder(domain)
+def fit_in_user_units(
+    template: Regressor, space: Space, X: Array, y: Array, outputs: Outputs, seed: int,
+    missing: Array | None = None,
+) -> Any:  # fmt: skip
+    """A fitted copy of `template`. It is seeded, so that one table always gives one model.
+
+    `y` has real rows without gaps, and `missing` marks the values that were filled in.
+    """
+    regressor = clone(template)
     unseeded = [
         name
         for name, value in regressor.get_params().items()
         if name.split("__")[-1] == "random_state" and value is None
     ]
     regressor.set_params(**dict.fromkeys(unseeded, seed % 2**32))
-    inputs = encoder.transform(X)
-    if y.ndim == 1 or get_tags(regressor).target_tags.multi_output:
-        regressor.fit(inputs, y)
+    is_plain = not outputs.is_complex and (missing is None or not missing.any())
+    if not (is_plain and all(type(each) is Input for each in space.inputs)):
+        encoder = Encoder(space.bare(), smooth=not isinstance(regressor, DelaunayLinearRegressor))
+        pipeline = EncodedRegressor([("log_scale", encoder), ("regressor", regressor)])
+        return pipeline.fit_rows(X, y, outputs, missing)
+    regressor = _fit(regressor, X, y, outputs)
+    if hasattr(regressor, "_input_names"):  # unlike feature_names_in_, plain arrays stay welcome
+        regressor._input_names = space.labels
+    else:
+        regressor.predict = PredictByLabel(regressor, space.labels)
+    return regressor
+
+
+def _fit(regressor: Regressor, features: Array, y: Array, outputs: Outputs) -> Any:
+    if outputs.shape == () and not outputs.is_complex:
+        regressor.fit(features, y[:, 0])
+    elif get_tags(regressor).target_tags.multi_output:
+        regressor.fit(features, y)
     elif y.shape[1] == 1:
-        regressor = MultiOutputRegressor(regressor).fit(inputs, y)
+        return MultiOutputRegressor(regressor).fit(features, y)
     else:
         try:  # the tag is often missing from regressors that do take several outputs
-            regressor.fit(inputs, y)
+            regressor.fit(features, y)
         except ValueError:
-            regressor = MultiOutputRegressor(regressor).fit(inputs, y)
-    if any(type(each) is not Input for each in domain.inputs):
-        return EncodedRegressor([("log_scale", encoder), ("regressor", regressor)])
-    if hasattr(regressor, "_input_names"):  # unlike feature_names_in_, plain arrays stay welcome
-        regressor._input_names = domain.labels
-    else:
-        regressor.predict = PredictByLabel(regressor, domain.labels)
+            return MultiOutputRegressor(regressor).fit(features, y)
     return regressor
 
 
@@ -109,10 +177,29 @@ def inner_regressor(estimator: Regressor) -> Any:
     return estimator[-1] if isinstance(estimator, EncodedRegressor) else estimator
 
 
-def predict_anywhere(estimator: Regressor, X: Array) -> Array:
-    """Predictions as (n, K), without complaint, even of a table that refuses to extrapolate."""
-    if getattr(inner_regressor(estimator), "extrapolation", "project") in ("nan", "raise"):
-        estimator = deepcopy(estimator)
-        inner_regressor(estimator).extrapolation = "project"
+def predict_points(estimator: Regressor, points: Array) -> Array:
+    """What the user's `predict` gives, for points as the package holds them."""
+    is_encoded = isinstance(estimator, EncodedRegressor)
+    return getattr(estimator, "predict_points" if is_encoded else "predict")(points)
+
+
+def predict_anywhere(estimator: Regressor, points: Array) -> Array:
+    """Real rows without gaps, and without complaint even if the table refuses to extrapolate."""
+    regressor = inner_regressor(estimator)
+    if getattr(regressor, "extrapolation", "project") in ("nan", "raise"):
+        regressor = deepcopy(regressor).set_params(extrapolation="project")
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        return np.asarray(estimator.predict(X)).reshape(len(X), -1)
+        return np.asarray(regressor.predict(_features(estimator, points))).reshape(len(points), -1)
+
+
+def weights_at(estimator: Regressor, points: Array) -> csr_array:
+    """A linear table's weights, with a node on a seam counted once."""
+    weights = inner_regressor(estimator).weights(_features(estimator, points))
+    rows = getattr(estimator, "rows_", None)
+    if rows is None or len(rows) == rows.max() + 1:
+        return weights
+    return weights @ csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
+
+
+def _features(estimator: Regressor, points: Array) -> Array:
+    return estimator[0].features(points) if isinstance(estimator, EncodedRegressor) else points

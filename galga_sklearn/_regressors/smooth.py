@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._geometry.mesh import extent
@@ -12,7 +12,7 @@ from .._smooth.kernels import GP_KERNELS, RBF_KERNELS, Kernel
 from .._smooth.surface import Hyperparameters, Surface, binary_scale
 from .._smooth.tuning import loo_score, rows_apart, tune
 from .._types import Array
-from .checks import check_queries, check_table
+from .checks import TableRegressor, check_queries, check_table
 from .repeats import Nodes
 
 _LEAST_UNIT = 0.01  # of an output's spread, so that values near zero do not rule the fit
@@ -25,10 +25,9 @@ def natural_units(y: Array) -> Array:
     return np.where(np.all(y > 0, axis=0), np.minimum(y + _LEAST_UNIT * spread, spread), spread)
 
 
-class _KernelRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+class _KernelRegressor(TableRegressor):
     length_scale: ArrayLike | None
     log_outputs: bool | str
-    _input_names: list[str] | None = None  # set by the sampler
 
     def _kernel_names(self) -> tuple[str, ...]:
         raise NotImplementedError

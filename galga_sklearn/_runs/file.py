@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._domain.domain import Domain
+from .._domain.domain import Domain, restore_domain
 from .._exceptions import MissingRunFileError, RunFileError
 from .._outputs.outputs import Outputs
 from .._state import Round, RunState, Verdict, restore
@@ -19,7 +19,7 @@ from .._types import FilePath
 from .database import commit, connect, explained, foreign, log, put_in_place, transaction
 from .ledger import Ledger, Result
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"GALG")
 _HEADER_BYTES = 100
 _PEEK = "mode=ro&immutable=1"  # takes no lock and plays no journal, so it changes no one's file
@@ -51,24 +51,35 @@ class RunFile:
         self.verdict: Verdict | None = None
         self._revision = self._n_results = self._n_history = 0
         self._rescue: Path | None = None
+        self.constraints: list[str | None] = []  # None stands for a predicate
+        self._has_domain = False
 
-    def read(self, like: Ledger | None = None) -> Ledger:
-        """Check the file, and return its ledger, which must be of the same problem as `like`."""
+    def read(self, like: Domain | None = None) -> Ledger:
+        """Check the file, and return its ledger. That has the domain `like`, which must match.
+
+        Without one, a domain lacks any predicates, since a file holds no code.
+        """
         self.check()
         with transaction(self.path) as database, explained(self.path):
-            meta = _read_meta(database)
-            settings = meta["settings"]
-            ledger = Ledger(Domain(settings["bounds"], settings["log_scale"]), seed=0)
+            query = "SELECT value FROM meta WHERE key IN ('domain', 'settings') ORDER BY key"
+            stored = json.loads(database.execute(query).fetchone()[0])  # format 1 has no 'domain'
+            self.constraints = stored.get("constraints", [])
+            ledger = Ledger(like or restore_domain(stored), seed=0)
+        for key, ours in like.settings().items() if like else ():
+            plain = {
+                "names": list(stored["bounds"]) if isinstance(stored["bounds"], dict) else ours
+            }
+            if ours != (theirs := ({"constraints": [], "queries": None} | plain | stored)[key]):
+                what = "input names" if key == "names" else key
+                detail = (
+                    "" if key == "queries" else f": it has {theirs}, and the sampler has {ours}"
+                )
+                raise RunFileError(
+                    f"The run file {self.path} was made with other {what}{detail}. Use another "
+                    "path for another problem."
+                )
+        with transaction(self.path) as database, explained(self.path):
             self._pull(database, ledger)
-        ours, theirs = (
-            {"input names": each.domain.names, **each.domain.settings()}
-            for each in (like or ledger, ledger)
-        )
-        for what in (what for what in ours if ours[what] != theirs[what]):
-            raise RunFileError(
-                f"The run file {self.path} was made with other {what}: it has {theirs[what]}, and "
-                f"the sampler has {ours[what]}. Use another path for another problem."
-            )
         return ledger
 
     def verdict_on(self, ledger: Ledger) -> Verdict | None:
@@ -111,7 +122,7 @@ class RunFile:
                 return False
         finally:
             draft.path.unlink(missing_ok=True)
-        self._run = draft._run
+        self._run, self._has_domain = draft._run, True
         self._mark(ledger, draft._revision)
         return True
 
@@ -141,7 +152,7 @@ class RunFile:
         if not self._run or not self.path.exists():
             if self.write_whole(ledger, settings, is_live=True):
                 ledger.changed.clear()
-            elif RunFile(self.path).read(like=ledger) and ledger.points:
+            elif RunFile(self.path).read(ledger.domain) and ledger.points:
                 raise RunFileError(f"Another process has started its own run in {self.path}.")
         with transaction(self.path, write=True) as database:
             with explained(self.path):
@@ -182,17 +193,21 @@ class RunFile:
             if point == len(ledger.points):
                 ledger.add_point(_vector(x, n_inputs), round, state)
             ledger.set_state(point, state)
-        shape = meta["output_shape"]
+        self._has_domain = "outputs" in meta
+        if self._has_domain:
+            outputs = Outputs.restore(meta["outputs"])
+        else:  # format 1, which the next write brings up to date
+            outputs = Outputs.flat(meta["output_shape"], meta["progress"].pop("output_names", None))
         query = "SELECT point, x, y, message FROM results WHERE id >= ? ORDER BY id"
         for point, x, y, message in database.execute(query, [self._n_results]):
-            outputs = None if y is None else np.frombuffer(y, "<f8").reshape(shape or 1)
-            ledger.add_result(Result(point, _vector(x, n_inputs), outputs, message))
+            row = None if y is None else np.frombuffer(y, "<f8")
+            if row is not None and len(row) not in (outputs.size, outputs.width):
+                raise ValueError(f"a result has {len(row)} values")
+            ledger.add_result(Result(point, _vector(x, n_inputs), row, message))
         query = "SELECT record FROM history WHERE id >= ? ORDER BY id"
         records = database.execute(query, [self._n_history])
         ledger.history += [Round(**json.loads(record)) for (record,) in records]
-        names = meta["progress"].pop("output_names", None)
-        ledger.outputs = Outputs(None if shape is None else tuple(shape), names)
-        ledger.state = restore(RunState, meta["progress"])
+        ledger.outputs, ledger.state = outputs, restore(RunState, meta["progress"])
         ledger.label_inputs(ledger.state.input_labels)
         ledger.changed.clear()
         self.settings, self.is_live, self._run = meta["settings"], meta["live"], meta["run"]
@@ -210,12 +225,16 @@ class RunFile:
         meta = {
             "run": self._run,
             "revision": revision,
-            "output_shape": ledger.outputs.shape,
-            "progress": vars(ledger.state) | {"output_names": ledger.outputs.names},
-            "settings": ledger.domain.settings() | settings,
+            "outputs": ledger.outputs,
+            "progress": ledger.state,
+            "settings": settings,
             "live": self.is_live,
             "status": self.verdict,
         }
+        if not self._has_domain:  # it can be large, and never changes
+            meta["domain"] = ledger.domain.settings()
+            database.execute("DELETE FROM meta WHERE key = 'output_shape'")
+            database.execute(f"PRAGMA user_version = {FORMAT}")
         texts = {key: json.dumps(value, default=_plain) for key, value in meta.items()}
         database.executemany("REPLACE INTO meta VALUES (?, ?)", texts.items())
         for index in points:
@@ -232,6 +251,7 @@ class RunFile:
         for index, record in enumerate(ledger.history[self._n_history :], self._n_history):
             database.execute("INSERT INTO history VALUES (?, ?)", (index, json.dumps(vars(record))))
         commit(database, self.path)
+        self._has_domain = True
         self._mark(ledger, revision)
 
     def _mark(self, ledger: Ledger, revision: int) -> None:
@@ -251,7 +271,8 @@ def refuse_run_file(path: FilePath) -> None:
 
 
 def _read_meta(database: sqlite3.Connection) -> dict[str, Any]:
-    return {key: json.loads(text) for key, text in database.execute("SELECT key, value FROM meta")}
+    rows = database.execute("SELECT key, value FROM meta WHERE key != 'domain'")
+    return {key: json.loads(text) for key, text in rows}
 
 
 def _vector(text: str, size: int) -> np.ndarray:

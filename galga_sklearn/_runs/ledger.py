@@ -1,14 +1,15 @@
 """The record of every point and every result."""
 
 import bisect
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._domain.domain import Domain
-from .._outputs.outputs import Failure, Outputs
+from .._outputs.outputs import Outputs
+from .._outputs.rows import Failure
 from .._state import Round, RunState
 from .._types import Array
 
@@ -16,6 +17,7 @@ QUEUED, PENDING, DONE, FAILED, DROPPED = "queued", "pending", "done", "failed", 
 UNASKED = -1  # the round of a point that the user supplied
 _SAME_RESULT = 6e-6  # relative: what six digits of text keep
 _COARSEST_ROUNDING = 0.01  # of an input's range, for a told point still to be an asked one
+_TIES_BY_CHANCE = 2  # more rows than this do not all repeat earlier runs by chance
 _MARGIN = 1.1  # for the bend of a log axis across a rounding
 
 
@@ -47,6 +49,8 @@ class Ledger:
         self._in_state: dict[str, set[int]] = defaultdict(set)
         self._results_of: dict[int, list[Result]] = defaultdict(list)
         self._exact: dict[bytes, int] = {}
+        self._at: dict[bytes, list[int]] = defaultdict(list)  # a point may be asked for again
+        self._told: Counter[int] = Counter()
         # Proposed points, sorted along an arbitrary direction, to find those near a told one.
         self._line: list[tuple[float, int]] = []
         self._direction = 2 + np.sin(1.0 + np.arange(domain.n_free))
@@ -56,15 +60,25 @@ class Ledger:
             self.state.input_labels = self.domain.labels = labels
 
     def room_under(self, max_evals: int) -> int:
-        return max_evals - len(self.results) - self.count(PENDING)
+        """Runs that fell in an outage are free, or a job that keeps restarting would use it up."""
+        return max_evals - len(self.results) + len(self.state.outage.void) - self.count(PENDING)
 
     def unit(self, points: list[int]) -> Array:
         return self.domain.to_unit(self.coordinates(points))
 
-    def queue(self, unit: Array, round: int) -> list[int]:
-        """Queue those points of the unit cube that are new."""
-        new = (x for x in self.domain.from_unit(unit) if not self.knows(x))
-        return [self.add_point(x, round, QUEUED) for x in new]
+    def queue(self, unit: Array, round: int, repeat: bool = False) -> list[int]:
+        """Queue those points of the unit cube that the domain allows: new ones, unless `repeat`."""
+        X = self.domain.from_unit(unit[self.domain.allows(unit)])
+        if repeat and self.points:  # which must not differ by the rounding of their way back
+            known = np.array([point.x for point in self.points])
+            by_place = dict(
+                zip(map(bytes, self.domain.to_unit(known).round(10) + 0.0), known, strict=True)
+            )
+            places = map(bytes, self.domain.to_unit(X).round(10) + 0.0)
+            X = np.reshape(
+                [by_place.get(place, x) for place, x in zip(places, X, strict=True)], X.shape
+            )
+        return [self.add_point(x, round, QUEUED) for x in X if repeat or not self.knows(x)]
 
     def having(self, *states: str) -> list[int]:
         return sorted(point for state in states for point in self._in_state[state])
@@ -83,6 +97,7 @@ class Ledger:
         self.points.append(Point(x, round, state))
         self.set_state(point, state)
         self._exact[x.tobytes()] = point
+        self._at[x.tobytes()].append(point)
         if round != UNASKED:
             bisect.insort(self._line, (self._along(x), point))
         return point
@@ -97,11 +112,22 @@ class Ledger:
         self.results.append(result)
         self._results_of[result.point].append(result)
         self._exact[result.x.tobytes()] = result.point
+        self._told[_key(result.x, result.y)] += 1
 
     def knows(self, x: Array) -> bool:
         """Whether `x` is queued, pending or has been run."""
         point = self._exact.get(x.tobytes())
-        return point is not None and self.points[point].state != DROPPED
+        return point is not None and any(self.points[p].state != DROPPED for p in self.alike(point))
+
+    def alike(self, point: int | None) -> list[int]:
+        """The points that lie exactly where this one does."""
+        return [] if point is None else self._at[self.points[point].x.tobytes()]
+
+    def untried(self) -> Array:
+        """The points of a finite domain's unit cube that are neither run nor out."""
+        if (lattice := self.domain.lattice) is None:
+            return self.unit([])
+        return lattice[[not self.knows(x) for x in self.domain.from_unit(lattice)]]
 
     def find(self, x: Array) -> int | None:
         """The point that `x` is, or else the nearest proposed point of which it is a rounding."""
@@ -142,12 +168,42 @@ class Ledger:
                 X[row] = points[near][0]
         return X
 
-    def runs(self) -> tuple[Array, list[object]]:
+    def as_told(self) -> tuple[Array, list[object]]:
         """Every run, as it might have been told."""
         rows = [
-            Failure(r.message) if r.y is None else self.outputs.unflatten(r.y) for r in self.results
+            Failure(r.message) if r.y is None else self.outputs.as_told(r.y) for r in self.results
         ]
         return np.array([run.x for run in self.results]), list(rows)
+
+    def record_repeats(self, X: Array, outcomes: list[Array | Failure]) -> None:
+        """Enter the runs of a random simulator, in which a point may come many times.
+
+        A run that equals an earlier one is taken to be told again if it answers no point that is
+        out, and could hardly be equal by chance.
+        """
+        runs, seen = [], Counter[int]()
+        for x, outcome in zip(X, outcomes, strict=True):
+            x = x if (point := self.find(x)) is None else self.points[point].x
+            y, message = (None, outcome.message) if isinstance(outcome, Failure) else (outcome, "")
+            seen[key := _key(x, y)] += 1
+            runs.append((seen[key] <= self._told[key], Result(-1, x, y, message)))
+        unasked = []
+        for is_equal, run in sorted(runs, key=lambda each: each[0]):
+            alike = self._at.get(run.x.tobytes(), [])
+            out = [p for state in (PENDING, QUEUED) for p in alike if self.points[p].state == state]
+            if out and not (is_equal and self.points[out[0]].state == QUEUED):
+                self._close(run._replace(point=out[0]))
+            else:
+                unasked.append((is_equal, run))
+        is_retold = len(unasked) > _TIES_BY_CHANCE and all(is_equal for is_equal, _ in unasked)
+        for is_equal, run in unasked:
+            is_coarse = run.y is not None and all(float(f"{value:.6g}") == value for value in run.y)
+            if not is_equal or (is_coarse and not is_retold):
+                self._close(run._replace(point=self.add_point(run.x, UNASKED, PENDING)))
+
+    def _close(self, run: Result) -> None:
+        self.add_result(run)
+        self.set_state(run.point, FAILED if run.y is None else DONE)
 
     def record(self, x: Array, outcome: Array | Failure) -> bool:
         """Enter a run, unless it is known. Return whether it conflicts with an earlier one."""
@@ -167,29 +223,41 @@ class Ledger:
         return bool(earlier)
 
     def values(self, point: int) -> list[Array]:
-        return [result.y for result in self._results_of[point] if result.y is not None]
+        return [self._whole(run.y) for run in self._results_of[point] if run.y is not None]
 
-    def table(self, n_results: int | None = None) -> tuple[Array, Array, Array]:
-        """The points, inputs and (n, K) outputs of the first results. Repeats are averaged."""
-        runs: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
-        for result in self.results[:n_results]:
+    def table(
+        self, n_results: int | None = None, average: bool = True
+    ) -> tuple[Array, Array, Array]:
+        """The points, inputs and real rows of the first results, by point or else by run."""
+        runs: dict[tuple[int, int], list[tuple[Array, Array]]] = defaultdict(list)
+        for index, result in enumerate(self.results[:n_results]):
             if result.y is not None:
-                runs[result.point].append((result.x, result.y))
-        points = sorted(runs)
-        X = np.empty((len(points), len(self.domain.names)))
-        y = np.empty((len(points), self.outputs.size))
-        for row, point in enumerate(points):
-            X[row], y[row] = (
-                runs[point][0][0],
-                sum(each for _, each in runs[point]) / len(runs[point]),
-            )
-        return np.array(points, dtype=int), X, y
+                runs[result.point, 0 if average else index].append(
+                    (result.x, self._whole(result.y))
+                )
+        keys = sorted(runs)
+        X, y = (
+            np.empty((len(keys), len(self.domain.names))),
+            np.empty((len(keys), self.outputs.width)),
+        )
+        for row, key in enumerate(keys):
+            X[row], y[row] = runs[key][0][0], sum(each for _, each in runs[key]) / len(runs[key])
+        return np.array([point for point, _ in keys], dtype=int), X, y
+
+    def _whole(self, y: Array) -> Array:
+        """A row with its imaginary parts, which one from before the first complex result lacks."""
+        return y if len(y) == self.outputs.width else np.append(y, 0 * y)
 
     def _is_known(self, point: int, y: Array | None) -> bool:
         if y is None:  # a point that is being retried may fail anew
             has_failed = any(result.y is None for result in self._results_of[point])
             return has_failed and self.points[point].state in (FAILED, DONE)
-        return any(np.allclose(y, known, rtol=_SAME_RESULT, atol=0) for known in self.values(point))
+        y = self._whole(y)
+        return any(np.allclose(y, known, _SAME_RESULT, 0, True) for known in self.values(point))
 
     def _along(self, x: Array) -> float:
         return float(self.domain.to_unit(x) @ self._direction)
+
+
+def _key(x: Array, y: Array | None) -> int:
+    return hash((x.tobytes(), None if y is None else y.tobytes()))

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .._outputs.outputs import Failure, split_rows
-from .._types import Array, Func
+from .._domain.calling import Caller
+from .._outputs.rows import Failure, split_rows
+from .._types import Array
 
 
 def failure_from(error: BaseException) -> Failure:
@@ -20,13 +21,13 @@ def failure_from(error: BaseException) -> Failure:
 class Simulator:
     """The user's function, made to return a result or a `Failure` for each point."""
 
-    func: Func
+    caller: Caller
     vectorized: bool
     isolate_faults: bool  # rerun a vectorized batch point by point when it raises
 
     def __call__(self, X: Array) -> list[object]:
         try:
-            y = self.func(X.copy() if self.vectorized else X[0].copy())
+            y = self.caller.all_at_once(X) if self.vectorized else self.caller.each(X)[0]
         except (Exception, SystemExit) as error:
             if isinstance(error, SystemExit) and _comes_from_a_signal(error):
                 raise

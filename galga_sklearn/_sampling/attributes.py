@@ -24,26 +24,22 @@ class FittedAttributes:
     @property
     def X_(self) -> Array:
         """The table's inputs, (n, D), in the order they were proposed."""
-        return self._started().ledger.table()[1]
+        return self.domain_.decode(self._runs()[0])
 
     @property
     def y_(self) -> Array:
-        """The table's outputs, (n,) or (n, K)."""
-        ledger = self._started().ledger
-        y = ledger.table()[2]
-        return y.reshape(len(y), *(ledger.outputs.shape or ()))
+        """The table's outputs, (n,) or (n, K). With `noise` there is a row for each run."""
+        return self._started().ledger.outputs.join(self._runs()[1])
 
     @property
     def pending_(self) -> Array:
         """The points that have been asked for and not told."""
-        ledger = self._started().ledger
-        return ledger.coordinates(ledger.having(PENDING))
+        return self._points(PENDING)
 
     @property
     def failed_(self) -> Array:
         """The points whose runs failed."""
-        ledger = self._started().ledger
-        return ledger.coordinates(ledger.having(FAILED))
+        return self._points(FAILED)
 
     @property
     def failure_messages_(self) -> list[str]:
@@ -100,12 +96,12 @@ class FittedAttributes:
 
     @property
     def domain_(self) -> Domain:
-        """The inputs: their `names`, bounds `low` and `high`, and which are `log` and `free`."""
+        """The inputs, and the points that the claim is about."""
         return self._started().ledger.domain
 
     @property
     def output_names_(self) -> list[str] | None:
-        """The outputs' names, if they have any."""
+        """The keys of the results, in the order first seen, if they have any."""
         return (names := self._started().ledger.outputs.names) and list(names)
 
     @property
@@ -119,3 +115,11 @@ class FittedAttributes:
         if not self.domain_.labels:
             raise AttributeError("The inputs have no names.")
         return np.array(self.domain_.labels, dtype=object)
+
+    def _runs(self) -> tuple[Array, Array]:
+        session = self._started()
+        return session.ledger.table(average=not session.settings.is_noisy)[1:]
+
+    def _points(self, state: str) -> Array:
+        ledger = self._started().ledger
+        return ledger.domain.decode(ledger.coordinates(ledger.having(state)))

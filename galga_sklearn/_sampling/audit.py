@@ -3,14 +3,17 @@
 import numpy as np
 from scipy.stats import binom
 
+from .._models.table import Table
 from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, Ledger
 from .._state import Audit
 from .._types import Array
+from .noisy_audit import MISSED, judge_mean
 from .review import Review, Reviews
 from .settings import Settings
 
 _GROWTH_BEFORE_RETRY = 1.1  # a table that failed has to improve before it is tried again
 _SPARE, _SPARE_PER_FAILURE = 1.05, 1.5  # audit runs may fail too, and then count for nothing
+_CLEAR_OF_NOISE = 0.8  # an error any nearer the tolerance takes hundreds of runs to tell from it
 _NODES_PER_AUDIT_RUN = 5  # beyond which a larger audit costs more than the nodes that it saves
 
 
@@ -19,7 +22,7 @@ class Audits:
 
     def __init__(self, settings: Settings, ledger: Ledger, reviews: Reviews) -> None:
         self.settings, self.ledger, self.reviews = settings, ledger, reviews
-        self._errors: dict[tuple[int, int], Array] = {}
+        self._scored: dict[tuple[int, int, int], tuple[Array, Array]] = {}
 
     def next_size(self) -> int:
         """0 if no audit may start now."""
@@ -27,12 +30,12 @@ class Audits:
         if settings.confidence is None or self.awaited():
             return 0
         if last and len(ledger.results) < _GROWTH_BEFORE_RETRY * (
-            last.n_results + len(last.points)
+            last.n_results + len(last.points + last.repeats)
         ):
             return 0
         n_done, n_failed = ledger.count(DONE), ledger.count(FAILED)
         allowed_risk = risk(settings.confidence, last.attempt + 1 if last else 1)
-        count = size(settings.tolerance.quantile, allowed_risk, n_done)
+        count = size(self._quantile, allowed_risk, 0 if settings.is_noisy else n_done)
         if n_failed:
             count = int(count * (_SPARE + _SPARE_PER_FAILURE * n_failed / max(n_done, 1)))
         count = settings.in_whole_batches(count)
@@ -40,19 +43,16 @@ class Audits:
 
     def awaited(self) -> bool:
         """Whether an audit is under way or has passed, so that no more nodes are called for."""
-        return bool(self._points(QUEUED, PENDING)) or self.passed()
+        return bool(self._points(QUEUED, PENDING) or len(self.repeats_wanted())) or self.passed()
 
     def passed(self) -> bool:
-        audit, settings = self.ledger.state.audit, self.settings
-        if not (audit and settings.confidence and settings.is_goal(audit.goal)):
-            return False
-        if self._points(QUEUED, PENDING):
-            return False
-        # A point that was abandoned may have been a hard one, so it counts against the table.
-        errors = np.append(self.errors(), [np.inf] * len(self._points(DROPPED)))
-        return supports(
-            errors, settings.tolerance.quantile, risk(settings.confidence, audit.attempt)
-        )
+        return self._may_pass() and not self._scores()[1].any()
+
+    def repeats_wanted(self) -> Array:
+        """The further runs, in the unit cube, that an audit of a random simulator needs."""
+        if not (self.settings.is_noisy and self._may_pass()):
+            return self.ledger.unit([])
+        return np.repeat(self.ledger.unit(self._sites(DONE)), self._scores()[1], axis=0)
 
     def review(self) -> Review:
         """The table as it was frozen for the latest audit."""
@@ -60,13 +60,57 @@ class Audits:
 
     def errors(self) -> Array:
         """Of the frozen model, at the audit's points."""
-        done = self._points(DONE)
-        key = self._latest.attempt, len(done)  # failed points may be run again
-        if key not in self._errors and done:
-            review, true = self.review(), np.array([self.ledger.values(p)[0] for p in done])
-            predicted = review.assessment.model.predict(self.ledger.unit(done))
-            self._errors[key] = review.table.tolerance.errors(predicted, true)
-        return self._errors.get(key, np.empty(0))
+        return self._scores()[0]
+
+    def _may_pass(self) -> bool:
+        """Whether the audit's runs are all in, and have not yet failed it."""
+        audit, settings = self.ledger.state.audit, self.settings
+        if not (audit and settings.confidence and settings.is_goal(audit.goal)):
+            return False
+        if self._points(QUEUED, PENDING):
+            return False
+        # A point that was abandoned may have been a hard one, so it counts against the table.
+        errors = np.append(self.errors(), [np.inf] * len(self._sites(DROPPED)))
+        return supports(errors, self._quantile, risk(settings.confidence, audit.attempt))
+
+    def _scores(self) -> tuple[Array, Array]:
+        """Each point's error, and how many more runs it needs."""
+        ledger, audit, sites = self.ledger, self._latest, self._sites(DONE)
+        key = audit.attempt, len(self._points(DONE)), len(audit.repeats)  # runs may be made again
+        if key not in self._scored and sites:
+            table, model, unit = (
+                self.review().table,
+                self.review().assessment.model,
+                ledger.unit(sites),
+            )
+            predicted = np.where(np.isinf(table.at(unit).atol), np.nan, model.predict(unit))
+            if table.smoother is None:
+                true = np.array([ledger.values(site)[0][: table.outputs.width] for site in sites])
+                errors = table.tolerance.against_runs(predicted, true).max(axis=1)
+                self._scored = {key: (errors, np.zeros(len(sites), int))}
+            else:
+                own = set(audit.points + audit.repeats)
+                runs = [
+                    [ledger.values(p) for p in ledger.alike(site) if p in own] for site in sites
+                ]
+                noise = table.smoother.noise(unit)
+                scores = [
+                    judge_mean(*each, table.tolerance)
+                    for each in zip(runs, predicted, noise, strict=True)
+                ]
+                self._scored = {
+                    key: (np.array([s[0] for s in scores]), np.array([s[1] for s in scores]))
+                }
+        return self._scored.get(key, (np.empty(0), np.empty(0, int)))
+
+    @property
+    def _quantile(self) -> float:
+        """Under noise a bad point may seem good, so the test is of a smaller share of failures."""
+        quantile = self.settings.tolerance.quantile
+        return 1 - (1 - quantile) * (1 - MISSED) if self.settings.is_noisy else quantile
+
+    def _sites(self, state: str) -> list[int]:
+        return [p for p in self._latest.points if self.ledger.points[p].state == state]
 
     @property
     def _latest(self) -> Audit:
@@ -74,7 +118,7 @@ class Audits:
         return self.ledger.state.audit
 
     def _points(self, *states: str) -> list[int]:
-        points = self._latest.points if self.ledger.state.audit else []
+        points = self._latest.points + self._latest.repeats if self.ledger.state.audit else []
         return [point for point in points if self.ledger.points[point].state in states]
 
 
@@ -103,6 +147,7 @@ def size(quantile: float, risk: float, n_nodes: int) -> int:
     return int(sizes[allowed.argmax()])
 
 
-def is_worth_trying(errors: np.ndarray, quantile: float) -> bool:
+def is_worth_trying(errors: Array, table: Table) -> bool:
     """Whether the estimated errors leave an audit a fair chance: half the failures allowed."""
-    return bool(np.mean(errors > 1) <= (1 - quantile) / 2)
+    limit = _CLEAR_OF_NOISE if table.is_noisy else 1
+    return bool(np.mean(errors > limit) <= (1 - table.tolerance.quantile) / 2)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._models.surrogate import SIGMAS
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._regressors.pipeline import predict_anywhere
 from .._types import Array
@@ -20,18 +21,42 @@ class OutputErrors(NamedTuple):
     method: str  # "true", "estimated" or "leave-one-out"
 
 
+def true_errors(review: Review, X: Array, true: Array) -> OutputErrors:
+    table, unit = review.table, review.table.domain.to_unit(X)
+    predicted = predict_anywhere(review.assessment.model.estimator, X)
+    errors = table.tolerance.against_runs(
+        np.where(np.isinf(table.at(unit).atol), np.nan, predicted), true
+    )
+    errors[np.isnan(true).all(axis=1)] = np.nan
+    return _found(review, X, errors, "true")
+
+
 def estimate_errors(review: Review, X: Array | None) -> OutputErrors:
     table, model, domain = review.table, review.assessment.model, review.table.domain
     points = table.probes(_N_PROBES, np.random.default_rng(0)) if X is None else domain.to_unit(X)
+    tolerance, X_or_probes = table.at(points), domain.from_unit(points) if X is None else X
+    if table.smoother:
+        mean = table.smoother.mean(points)
+        spread = np.hypot(model.predict(points) - mean, SIGMAS * table.smoother.std(points))
+        return _found(review, X_or_probes, tolerance.ratios(mean + spread, mean), "estimated")
     # Where there is a better guess than the model's, leave-one-out would far overstate the error.
     if review.assessment.evidence and (guess := model.best_guess(points)) is not None:
-        errors = table.tolerance.ratios(model.predict(points), guess)
-        return OutputErrors(domain.from_unit(points), errors, "estimated")
+        return _found(
+            review, X_or_probes, tolerance.ratios(model.predict(points), guess), "estimated"
+        )
     tested = np.flatnonzero(~table.corners)
     if len(tested) < 2:
         raise ValueError("The table has too few nodes for leave-one-out errors.")
-    errors = table.tolerance.ratios(model.leave_out(tested), table.y[tested])
+    nodes = table.X[tested]
+    errors = table.at(nodes).ratios(model.leave_out(tested), table.y[tested])
     if X is None:
-        return OutputErrors(domain.from_unit(table.X[tested]), errors, "leave-one-out")
-    between = DelaunayLinearRegressor(metric="euclidean").fit(table.X[tested], errors)
-    return OutputErrors(X, predict_anywhere(between, points), "leave-one-out")
+        return _found(review, domain.from_unit(nodes), errors, "leave-one-out")
+    between = DelaunayLinearRegressor(metric="euclidean").fit(domain.embed(nodes), errors)
+    return _found(review, X, predict_anywhere(between, domain.embed(points)), "leave-one-out")
+
+
+def _found(review: Review, X: Array, errors: Array, method: str) -> OutputErrors:
+    """Both parts of a complex output have the same error, so one is enough."""
+    return OutputErrors(
+        review.table.domain.decode(X), errors[:, : review.table.outputs.size], method
+    )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from .._exceptions import RunFileError
-from .._outputs.outputs import Failure
+from .._outputs.rows import Failure
 from .._runs.ledger import DONE, FAILED, PENDING, QUEUED
 from .._runs.simulator import Simulator
 from .._signals import tidy_termination, uninterrupted
@@ -70,10 +70,10 @@ class Loop:
         plan = None if len(X) else Plan(self.stop)
         if plan is not None:
             X = ledger.domain.from_unit(plan.points[:1])
-            if not len(X) or ledger.knows(X[0]):
+            if not len(X) or ledger.knows(X[0]) or not ledger.domain.allows(plan.points[:1]).all():
                 return
         rows = self.simulator(X)
-        ledger.outputs.read(rows)
+        ledger.outputs.read(rows, session.settings.partial)
         with uninterrupted():
             try:
                 if plan is not None:
@@ -94,15 +94,16 @@ class Loop:
                 self._record(X, self.simulator(X))
                 self.called_off = self.on_result()
                 if batch and outages.is_checking() and not outages.tests(PENDING):
-                    session.move(self.ledger.coordinates(batch), PENDING)  # until that is settled
+                    session.give_back(batch)  # until that is settled
                     break
 
     def _record(self, X: Array, rows: list[object]) -> None:
-        for outcome in self.session.tell(X, rows):
+        for outcome in self.session.tell(X, rows, paid_for=True):
             if isinstance(outcome, Failure):
                 self.failures[1:] = [outcome]
-                if self.session.settings.on_error == "raise":
-                    self.error = self.error or _as_error(outcome)
+                if self.session.settings.on_error == "raise" and self.error is None:
+                    self.error = _as_error(outcome)
+                    self.error.add_note("The point counts as failed until you call retry().")
 
     def _tidy_up(self) -> None:
         pass

@@ -54,9 +54,9 @@ class OutageWatch:
             return
         log.suspects = log.suspects or self._streak() or self._unconfirmed()
         if self.tests(DONE):
-            log.recheck = self._queue(self._beside_a_suspect())
+            log.recheck = self._queue(*self._beside_a_suspect())
         else:
-            log.controls += self._queue(self._beside_good_nodes(len(log.controls), n))
+            log.controls += self._queue(*self._beside_good_nodes(len(log.controls), n))
         if not self.tests(QUEUED):  # the bounds are too narrow to hold another point
             self._close(cleared=log.suspects)
 
@@ -117,10 +117,13 @@ class OutageWatch:
         log = self.log
         log.cleared, log.suspects, log.controls, log.recheck = log.cleared + cleared, [], [], []
 
-    def _queue(self, unit: Array) -> list[int]:
-        return self.ledger.queue(unit, max(self.ledger.state.round - 1, 0))
+    def _queue(self, anchors: Array, unit: Array) -> list[int]:
+        """Among whole numbers there may be no new point so near, and then a known one will do."""
+        ledger, round = self.ledger, max(self.ledger.state.round - 1, 0)
+        unit = ledger.domain.pull_inside(np.where(ledger.domain.is_ordered, unit, anchors), anchors)
+        return ledger.queue(unit, round) or ledger.queue(unit[:1], round, repeat=True)
 
-    def _beside_good_nodes(self, n_tried: int, n: int) -> Array:
+    def _beside_good_nodes(self, n_tried: int, n: int) -> tuple[Array, Array]:
         good, failed = (
             self.ledger.unit(self.ledger.having(DONE)),
             self.ledger.unit(self.ledger.having(FAILED)),
@@ -128,14 +131,15 @@ class OutageWatch:
         steps = np.take(_CONTROL_STEPS, range(n_tried, len(_CONTROL_STEPS))[:n] or [-1])
         safest = np.argsort(-KDTree(failed).query(good)[0], kind="stable")
         nodes = good[safest.take(range(n_tried, n_tried + len(steps)), mode="wrap")]
-        targets = good if len(good) > 1 else np.vstack([good, failed])
+        targets = np.unique(good, axis=0)
+        targets = targets if len(targets) > 1 else np.vstack([targets, failed])
         neighbours = targets[KDTree(targets).query(nodes, [2])[1][:, 0]]
         rng = np.random.default_rng([self.ledger.state.seed, 3, len(self.ledger.points)])
-        return nodes + (steps * rng.uniform(_LEAST_SHARE, 1, len(steps)))[:, None] * (
+        return nodes, nodes + (steps * rng.uniform(_LEAST_SHARE, 1, len(steps)))[:, None] * (
             neighbours - nodes
         )
 
-    def _beside_a_suspect(self) -> Array:
+    def _beside_a_suspect(self) -> tuple[Array, Array]:
         """The suspect that is nearest a success is the least likely to lie in a failing region."""
         good, suspects = (
             self.ledger.unit(self.ledger.having(DONE)),
@@ -146,4 +150,4 @@ class OutageWatch:
         inwards = suspects.mean(axis=0) - suspect
         length = np.linalg.norm(inwards)
         step = _RECHECK_STEP * min(distances.min() / length, 1) if length else 0.0
-        return (suspect + step * inwards)[None]
+        return suspect[None], (suspect + step * inwards)[None]

@@ -10,8 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._models.table import SAME_POINT
 from .._runs.ledger import PENDING, QUEUED, Ledger
 from .._state import Audit, Pursuit
+from .._strategies.assessment import RoundTable
 from .._strategies.designs import fill_gaps
 from .._types import Array
 from .audit import is_worth_trying
@@ -24,12 +26,14 @@ class Plan:
     def __init__(self, stop: Stop, n: int | None = None) -> None:
         self.settings, self.review, ledger = stop.settings, stop.reviews.latest(), stop.ledger
         self.n, self.audit_size = n or self.settings.batch_size, stop.audits.next_size()
-        self.table = replace(
-            self.review.table,
-            pending=ledger.unit(ledger.having(QUEUED, PENDING)),
-            iteration=ledger.state.round,
-            memory=deepcopy(ledger.state.memory),
-        )
+        self.repeats = stop.audits.repeats_wanted()
+        self._now = ledger.unit(ledger.having(QUEUED, PENDING)), ledger.state.round
+        self._memory = deepcopy(ledger.state.memory)
+
+    @cached_property
+    def table(self) -> RoundTable:
+        pending, iteration = self._now
+        return replace(self.review.table, pending=pending, iteration=iteration, memory=self._memory)
 
     @property
     def passes(self) -> bool:
@@ -38,19 +42,21 @@ class Plan:
 
     @property
     def is_audit(self) -> bool:
-        quantile = self.table.tolerance.quantile
-        may_audit = self.audit_size > 0 and self.passes
-        return may_audit and is_worth_trying(self.review.assessment.errors, quantile)
+        if not (self.audit_size > 0 and self.passes):
+            return False
+        return is_worth_trying(self.review.assessment.errors, self.table)
 
     @cached_property
     def points(self) -> Array:
         table, strategy, rng = self.table, self.settings.strategy, self.table.generator()
         if table.iteration == 0:
             return self._checked(strategy.first_design(table, rng))
+        if len(self.repeats):
+            return self.repeats
         if self.is_audit:
             return table.sample(self.audit_size, rng)
         assessment = self.review.assessment
-        if not len(assessment.errors):
+        if not len((assessment.inner or assessment).errors) or table.is_complete:
             return fill_gaps(table, self.n or 2 * table.n_dims, rng)
         points = self._checked(strategy.propose(replace(table, assessment=assessment), self.n, rng))
         if assessment.uncovered is not None:
@@ -66,13 +72,18 @@ class Plan:
         state, review, number = ledger.state, self.review, self.table.iteration
         if number != state.round:
             return
-        queued = ledger.queue(self.points, number)
-        least = 0 if number == 0 or self.is_audit else self.n or 1
-        if shortfall := self.settings.in_whole_batches(max(len(queued), least)) - len(queued):
-            table = replace(self.table, pending=ledger.unit(ledger.having(QUEUED, PENDING)))
-            rng = np.random.default_rng([table.seed, 2, number])
-            if not ledger.queue(fill_gaps(table, shortfall, rng), number) + queued:
-                raise ValueError("The bounds are too narrow to hold another distinct point.")
+        queued = ledger.queue(self.points, number, repeat=self.settings.is_noisy)
+        if state.audit and len(self.repeats):
+            state.audit.repeats += queued
+            state.round += 1
+            return
+        if (
+            self.is_audit
+        ):  # on whole numbers it may draw a point that has been run, or draw it twice
+            found = map(ledger.find, ledger.domain.from_unit(self.points))
+            queued = queued if self.settings.is_noisy else [p for p in found if p is not None]
+        else:
+            self._make_up(ledger, len(queued))
         state.round, state.memory, state.due = number + 1, self.table.memory, 0
         if not self.passes:
             state.due, state.unproven = len(ledger.results) + ledger.count(QUEUED, PENDING), number
@@ -90,12 +101,28 @@ class Plan:
                 attempt, self.settings.goal, queued, state.reviewed, state.prior_notes
             )
 
+    def _make_up(self, ledger: Ledger, n_queued: int) -> None:
+        """Fill gaps until the round has the points that were asked for, in whole batches."""
+        number, least = self.table.iteration, self.n or 1
+        shortfall = self.settings.in_whole_batches(max(n_queued, least * (number > 0))) - n_queued
+        if not shortfall:
+            return
+        table = replace(self.table, pending=ledger.unit(ledger.having(QUEUED, PENDING)))
+        rng = np.random.default_rng([table.seed, 2, number])
+        added = len(ledger.queue(fill_gaps(table, shortfall, rng), number, self.settings.is_noisy))
+        if added < shortfall and ledger.domain.lattice is not None:
+            ledger.queue(rng.permutation(ledger.untried())[: shortfall - added], number)
+        elif not added + n_queued:
+            raise ValueError("The bounds are too narrow to hold another distinct point.")
+
     def _checked(self, proposed: object) -> Array:
         points, n_dims = np.asarray(proposed, dtype=float), self.table.n_dims
         if points.size and (points.ndim != 2 or points.shape[1] != n_dims):
             raise ValueError(
                 f"The strategy must return an (n, {n_dims}) array; got shape {points.shape}."
             )
-        if not np.all((points >= -1e-9) & (points <= 1 + 1e-9)):
+        # A measure may reach beyond the cube, and the built-in strategies follow it.
+        may_leave = self.settings.strategy._spaces_its_nodes and not self.table.domain.is_box
+        if not np.all(np.abs(points - 0.5) <= (np.inf if may_leave else 0.5 + SAME_POINT)):
             raise ValueError("The strategy must return points in the unit cube.")
         return points.reshape(-1, n_dims)

@@ -1,13 +1,17 @@
 """The table at one moment, with its assessment, worked out when first needed."""
 
 from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from .._models.noise.smoother import Smoother
+from .._regressors.filling import fill_gaps_in
 from .._runs.ledger import Ledger
 from .._state import Notes, Round
 from .._strategies.assessment import Assessment, RoundTable
+from .._strategies.uncertainty import NOISE_SHARE, with_borders, with_noise
 from .._types import Array
 from .settings import Settings
 
@@ -17,21 +21,27 @@ class Review:
 
     def __init__(self, settings: Settings, ledger: Ledger, n_results: int, notes: Notes) -> None:
         self.strategy, self.n_results, self.prior_notes = settings.strategy, n_results, notes
-        points, X, y = ledger.table(n_results)
-        void = set(ledger.state.outage.void)
+        points, X, y = ledger.table(n_results, average=not settings.is_noisy)
+        void, done = set(ledger.state.outage.void), set(points.tolist())
         tried = {run.point for i, run in enumerate(ledger.results[:n_results]) if i not in void}
-        self.table = RoundTable(
+        self._stated_noise = settings.stated_noise(ledger.outputs)
+        self._as_run = RoundTable(
             X=ledger.domain.to_unit(X),
             y=y,
             pending=ledger.unit([]),
-            failed=ledger.unit(sorted(tried.difference(points.tolist()))),
+            failed=ledger.unit(
+                [p for p in sorted(tried - done) if done.isdisjoint(ledger.alike(p))]
+            ),
             ids=points,
             rounds=np.array([ledger.points[point].round for point in points], dtype=int),
             tolerance=ledger.outputs.fit_tolerance(settings.tolerance),
             domain=ledger.domain,
             seed=ledger.state.seed,
             max_evals=settings.max_evals,
-            scalar=ledger.outputs.shape == (),
+            outputs=ledger.outputs,
+            missing=None,
+            is_noisy=settings.is_noisy,
+            smoother=None,
             well_spaced=settings.strategy._spaces_its_nodes,
             notes=deepcopy(notes),
             iteration=ledger.state.round,
@@ -40,11 +50,49 @@ class Review:
         )
 
     @cached_property
+    def table(self) -> RoundTable:
+        """The runs, with their noise smoothed and their gaps filled."""
+        table, missing = self._as_run, np.isnan(self._as_run.y)
+        if table.is_noisy and len(table.X):
+            smoother = Smoother(table.domain, table.X, table.y, self._stated_noise, table.notes)
+            rows, missing = smoother.rows, smoother.missing
+            X, y, ids, rounds = (
+                smoother.X,
+                smoother.mean(smoother.X),
+                table.ids[rows],
+                table.rounds[rows],
+            )
+            table = replace(table, X=X, y=y, ids=ids, rounds=rounds, smoother=smoother)
+        elif missing.any():
+            table = replace(table, y=fill_gaps_in(table.domain.embed(table.X), table.y))
+        return replace(table, missing=missing) if missing.any() else table
+
+    @cached_property
     def assessment(self) -> Assessment:
-        table = self.table
-        if len(table.apart) < table.n_dims + 2:  # a simplex, and a node to leave out
-            return Assessment(np.empty(0), table.X[:0], table.models()[0])
-        return self.strategy._assess(table, np.random.default_rng([table.seed, 0, self.n_results]))
+        table, rng = self.table, np.random.default_rng([self.table.seed, 0, self.n_results])
+        assessment = Assessment(np.empty(0), table.X[:0], table.models()[0])
+        lattice = table.domain.lattice
+        # A simplex and a node to leave out, unless the domain has too few points for that.
+        if len(table.apart) >= min(
+            table.n_dims + 2, np.inf if lattice is None else max(len(lattice), 2)
+        ):
+            share = table.tolerance.scaled(NOISE_SHARE) if table.smoother else None
+            assessment = self.strategy._assess(
+                replace(table, tolerance=share) if share else table, rng
+            )
+        if table.is_complete:  # nothing is left to estimate
+            probes = table.probes(table.n_probes, rng)
+            rows = np.unique(table.tree(table.X).query(table.domain.embed(probes))[1])
+            predicted = assessment.model.predict(table.X[rows])
+            errors = table.at(table.X[rows]).errors(predicted, table.y[rows])
+            return Assessment(errors, table.X[rows], assessment.model, assessment.reason)
+        if table.smoother and (
+            len(assessment.errors) or (lattice is not None and len(table.X) >= len(lattice))
+        ):
+            assessment = with_noise(table, table.smoother, assessment, rng)
+        if table.missing is not None and len(assessment.errors):
+            assessment = with_borders(table, assessment, rng)
+        return assessment
 
     @cached_property
     def error(self) -> float:
@@ -52,7 +100,10 @@ class Review:
 
     @cached_property
     def near_zero(self) -> Array:
-        return self.table.tolerance.near_zero(self.table.y)
+        table, missing = self.table, self.table.missing
+        return table.tolerance.near_zero(
+            table.y if missing is None else np.where(missing, np.nan, table.y)
+        )
 
     def record(self) -> Round:
         table, assessment = self.table, self.assessment

@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from copy import copy
 from numbers import Real
 from typing import Self
 
@@ -12,13 +13,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import r2_score
-from sklearn.utils import check_array
 
-from .._domain.domain import Domain
+from .._domain.calling import Caller
+from .._domain.domain import Domain, with_predicates
 from .._exceptions import ExtrapolationWarning
-from .._labels import check_same_rows, column_names, in_order, unmasked
-from .._outputs.outputs import Failure, split_rows
-from .._regressors.pipeline import predict_anywhere
+from .._labels import check_same_rows, column_names
+from .._outputs.rows import Failure, split_rows
+from .._regressors.pipeline import predict_points
 from .._runs.file import RunFile
 from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, UNASKED
 from .._runs.simulator import Simulator
@@ -26,16 +27,18 @@ from .._runs.workers import start_workers
 from .._smooth.surface import binary_scale
 from .._strategies.base import Strategy
 from .._types import Array, FilePath, Func, Regressor
-from .diagnosis import OutputErrors, estimate_errors
+from .diagnosis import OutputErrors, estimate_errors, true_errors
 from .exports import Exports
 from .loop import Loop
 from .parallel import ParallelLoop
 from .planning import Plan
 from .progress import Progress
-from .session import Session
+from .session import NEEDS_PREDICATES, Session
 from .settings import Settings, from_stored, is_count
 
 _FAR = 0.05  # outside the bounds by this share of their range, or of a pinned value
+# A large batch of typical queries has a few just beyond cover, and gets no warning for them.
+_STRAYS, _REMOTE = 0.01, 2
 
 
 class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -44,21 +47,25 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     func : callable, optional
-        Maps one point, (D,), to a number or K outputs. Leave it out to use `ask` and `tell`.
-    bounds : list of pairs, or dict of name to pair, optional
-        Each input's (low, high). Equal values pin an input. `None` takes the range of the `X`
-        that is given to `fit`.
+        Maps one point to a result: a number, an array of any shape, real or complex, or a dict or
+        Series of those. It gets an array, (D,), or else the inputs by name. Leave it out to use
+        `ask` and `tell`.
+    bounds : Domain, dict of name to input, or list of inputs, optional
+        An input is a pair (low, high), whose equal ends pin it, or another kind that `Domain`
+        takes. `None` takes the range of the `X` that is given to `fit`.
     log_scale : sequence of str or int, default=()
         The inputs that are sampled and interpolated in their logarithm.
     strategy : {"guided", "paper", "sobol", "lhs"} or Strategy, default="guided"
         Where nodes go, and how the error is estimated.
     estimator : {"linear", "gp", "rbf", "auto"} or regressor, default="linear"
         How the table is read. A scikit-learn regressor sees the inputs in their own units, with
-        log axes as logarithms.
-    rtol : float, default=0.01
-        A point passes when every output has `|predicted - true| <= atol + rtol * |true|`.
-    atol : float or array of shape (K,), default=0.0
-        Needed for outputs that come near zero.
+        log axes as logarithms, a column for each label, and a circle for a periodic input. An
+        instance of one of ours is treated as its name is, and keeps the parameters that you set.
+    rtol : float, array or dict, default=0.01
+        A point passes when every output has `|predicted - true| <= atol + rtol * |true|`. It is
+        one number, one for each output, or a dict by name, in which a missing name has the default.
+    atol : float, array or dict, default=0.0
+        Likewise. It is needed for outputs that come near zero.
     quantile : float, default=0.95
         The share of the domain that must pass.
     confidence : float, optional
@@ -81,7 +88,12 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     verbose : int, default=0
         1 shows progress during `fit`.
     output_names : list of str, optional
-        For results that have no labels of their own.
+        For results that have no labels of their own. They replace a run file's names.
+    partial : bool, default=False
+        Whether a NaN spoils only its own output. `predict` gives NaN where that is undefined.
+    noise : "auto", float, array or dict, optional
+        For a random simulator, whose mean the claim is then about. "auto" learns the level, which
+        may vary over the domain. Numbers are standard deviations, given as for `rtol`.
 
     Examples
     --------
@@ -101,8 +113,8 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         log_scale: Sequence[str | int] = (),
         strategy: str | Strategy = "guided",
         estimator: str | Regressor = "linear",
-        rtol: float = 0.01,
-        atol: ArrayLike = 0.0,
+        rtol: ArrayLike | Mapping[str, ArrayLike] = 0.01,
+        atol: ArrayLike | Mapping[str, ArrayLike] = 0.0,
         quantile: float = 0.95,
         confidence: float | None = None,
         max_evals: int = 10_000,
@@ -114,6 +126,8 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         random_state: int | np.random.Generator | None = None,
         verbose: int = 0,
         output_names: Sequence[str] | None = None,
+        partial: bool = False,
+        noise: str | ArrayLike | Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.func = func
         self.bounds = bounds
@@ -133,6 +147,8 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
         self.output_names = output_names
+        self.partial = partial
+        self.noise = noise
 
     def fit(
         self,
@@ -174,16 +190,20 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
             session.stop.outcome().assessment.model.estimator  # noqa: B018 (a bad one fails here)
         elif not session.ledger.state.round:
             Plan(session.stop).worked_out()  # a design that cannot be run is refused here
+        domain = session.ledger.domain
+        names = domain.labels or domain.names
+        caller = None if self.func is None else Caller(self.func, names, domain.inputs)
         self._adopt(session)
-        if self.func is not None:
+        if caller:
             self._simulated = self.func
-            self._simulate(self.func, executor, callback, max_time)
+            self._simulate(caller, executor, callback, max_time)
         return self
 
     def ask(self, n: int | None = None) -> Array:
         """Exactly `n` new points, (n, D), or the next batch that the budget allows.
 
-        They are pending until they are told or released. `ask(0)` only checks the parameters.
+        A finite domain gives no more than it has left. They are pending until they are told or
+        released. `ask(0)` only checks the parameters.
         """
         if n is not None and not (is_count(n) or n == 0):
             raise ValueError(f"n must be None or an integer of at least 0; got {n!r}.")
@@ -192,7 +212,7 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
             Plan(session.stop).worked_out()
         points = session.ledger.coordinates([] if n == 0 else session.ask(n))
         self._warn_near_zero()
-        return points
+        return session.ledger.domain.decode(points)
 
     def tell(self, X: ArrayLike, y: ArrayLike, *, rounding: ArrayLike | None = None) -> Self:
         """Record runs, asked for or not, in any order. A row with NaN or inf is a failed run.
@@ -210,7 +230,7 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     def should_stop(self) -> bool:
         """Whether the run has converged, stalled or used its budget; `stop_reason_` says which."""
         self._current()
-        return self._announce()
+        return self._announce(stacklevel=3)
 
     def release(self, X: ArrayLike | None = None, *, requeue: bool = True) -> Self:
         """Give back some or all pending points. `ask` hands them out again if `requeue` is set."""
@@ -221,28 +241,68 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self._move(X, FAILED, QUEUED)
 
     def predict(self, X: ArrayLike) -> Array:
-        """Read the table at each row of `X`."""
+        """Read the table at each row of `X`. The outputs are flattened, as in `y_`.
+
+        It warns of queries that the error claim does not cover.
+        """
         estimator, session = self.estimator_, self._session
         domain, shape = session.ledger.domain, session.ledger.outputs.shape or ()
         points = domain.read_points(X)
         if not len(points):
             return np.empty((0, *shape))
+        if not domain.is_box:
+            _warn_unless_covered(domain.remoteness(points))
+            with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+                return np.reshape(predict_points(estimator, points), (-1, *shape))
         if not session.stop.outcome().assessment.model.warns_outside:
             far = (np.abs(domain.to_unit(points) - 0.5) > 0.5 + _FAR).any()
             if far or not np.allclose(points[:, ~domain.free], domain.low[~domain.free], _FAR, 0):
                 message = "Some queries lie far outside the bounds, where no error claim holds."
                 warnings.warn(message, ExtrapolationWarning, stacklevel=2)
-        return np.reshape(estimator.predict(points), (-1, *shape))
+        return np.reshape(predict_points(estimator, points), (-1, *shape))
+
+    def unflatten(self, y: ArrayLike) -> Array | dict[str, Array]:
+        """Rows of `predict` or `y_` in the names and shapes that the simulator returned.
+
+        Each array has the rows along its first axis.
+        """
+        outputs, rows = self._started().ledger.outputs, np.asarray(y)
+        if rows.ndim < 1 or rows.shape[1:] != outputs.shape:
+            raise ValueError(f"y must have rows of shape {outputs.shape}; got shape {rows.shape}.")
+        return outputs.unflatten(rows)
+
+    def covers(self, X: ArrayLike) -> Array:
+        """Which rows of `X` the error claim is about.
+
+        Those are inside the bounds and constraints, typical of any distributions or `queries`, and
+        not where the simulator fails.
+        """
+        return self.domain_.covers(X) & ~self.in_failed_region(X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The coefficient of determination. Labelled outputs are read by label."""
-        predicted = self.predict(X)
+        """The coefficient of determination, where outputs are defined. Labels are read by label."""
+        predicted = self._started().ledger.outputs.split(self.predict(X))
         true = self._true_outputs(X, y, len(predicted))
-        for row in np.flatnonzero(np.isnan(true[:, 0])):
+        for row in np.flatnonzero(np.isnan(true).all(axis=1)):
             raise ValueError(f"Row {row} of y is NaN, inf or masked.")
-        scale = binary_scale(true)  # or squares could overflow
-        predicted = predicted.reshape(true.shape) / scale
-        return float(r2_score(true / scale, predicted, sample_weight=sample_weight))
+        check_same_rows(X, sample_weight)
+        weights = np.ones(len(true)) if sample_weight is None else np.asarray(sample_weight)
+        scale = binary_scale(np.nan_to_num(true))  # or squares could overflow
+        columns = zip(
+            (true / scale).T,
+            (predicted / scale).T,
+            np.isfinite(true + predicted).T if self.partial else np.ones(true.shape, bool).T,
+            strict=True,
+        )
+        return float(
+            np.mean(
+                [
+                    r2_score(t[ok], p[ok], sample_weight=weights[ok])
+                    for t, p, ok in columns
+                    if ok.any()
+                ]
+            )
+        )
 
     def output_errors(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> OutputErrors:
         """Each output's error in multiples of the tolerance, as `(X, errors, method)`.
@@ -251,15 +311,13 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         or at points that stand for the domain.
         """
         self.estimator_  # noqa: B018 (refuses a sampler with no table)
-        review = self._session.stop.outcome()
         points = None if X is None else self.domain_.read_points(X)
         if y is None:
-            return estimate_errors(review, points)
+            return estimate_errors(self._session.stop.outcome(), points)
         if points is None:
             raise ValueError("X and y must be given together.")
         true = self._true_outputs(X, y, len(points))
-        errors = review.table.tolerance.ratios(predict_anywhere(self.estimator_, points), true)
-        return OutputErrors(points, np.where(np.isnan(true), np.nan, errors), "true")
+        return true_errors(self._session.stop.outcome(), points, true)
 
     def in_failed_region(self, X: ArrayLike) -> Array:
         """Which rows of `X` lie where the simulator fails, and the error claim does not hold."""
@@ -274,10 +332,18 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     def load(cls, path: FilePath, func: Func | None = None, **params: object) -> Self:
         """Open a run file. `params` replace stored ones; a custom strategy or estimator is needed.
 
+        So are any functions among the constraints, as `constraints=[...]`.
         A file that was a checkpoint stays one. A file written by `save` is only read.
         """
         file = RunFile(path)
-        ledger = file.read()
+        given = params.get("bounds")
+        ledger = file.read(given if isinstance(given, Domain) else None)
+        constraints = params.pop("constraints", None)
+        if None in file.constraints and not isinstance(given, Domain):
+            if constraints is None:
+                raise ValueError(NEEDS_PREDICATES)
+            domain = with_predicates(ledger.domain, file.constraints, constraints)
+            ledger = (file := RunFile(path)).read(domain)
         params = {"checkpoint": path if file.is_live else None, **params}
         sampler = cls(func, **from_stored(file.settings, ledger.domain, params))
         sampler._adopt(Session(sampler._settings(), sampler._domain(), ledger, file))
@@ -294,7 +360,11 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         return Settings(self.get_params(deep=False))
 
     def _domain(self) -> Domain | None:
-        return None if self.bounds is None else Domain(self.bounds, self.log_scale)
+        if not isinstance(self.bounds, Domain):
+            return None if self.bounds is None else Domain(self.bounds, self.log_scale)
+        if np.size(self.log_scale) and self.log_scale is not None:
+            raise ValueError("bounds is a Domain, so give log_scale to that.")
+        return copy(self.bounds)  # which the run may label
 
     def _open(self, previous: Session | None, domain: Domain | None = None) -> Session:
         ledger, file = (previous.ledger, previous.file) if previous else (None, None)
@@ -332,7 +402,7 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self._current() if self._is_current() else self._open(previous)
 
     def _start_from(self, X: ArrayLike, y: ArrayLike | None) -> Session:
-        session = self._open(None, self._domain() or _domain_around(X, self.log_scale))
+        session = self._open(None, self._domain() or Domain(Domain.around(X), self.log_scale))
         ledger, (points, labels) = session.ledger, self._read_runs(session, X, y)
         given = {ledger.find(x) for x in points}
         supplied = {p for p, point in enumerate(ledger.points) if point.round == UNASKED}
@@ -362,13 +432,23 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         points = domain.read_points(X, labels)
         if rounding is not None:
             points = session.ledger.unround(points, np.broadcast_to(rounding, points.shape))
-        return domain.admit(points), labels
+        points = domain.admit(points)
+        if domain.constraints:  # a point that was asked for may have been rounded across one
+            unasked = np.flatnonzero([session.ledger.find(x) is None for x in points])
+            for row in unasked[~domain.meets_predicates(points[unasked])]:
+                raise ValueError(f"Row {row} of X is outside a constraint.")
+        return points, labels
 
     def _true_outputs(self, X: object, y: object, n_points: int) -> Array:
         check_same_rows(X, y)
         outputs = self._session.ledger.outputs
-        rows, failed = outputs.read(split_rows(y, n_points))[0], np.full(outputs.size, np.nan)
-        return np.array([failed if isinstance(row, Failure) else row for row in rows])
+        rows, failed = (
+            outputs.read(split_rows(y, n_points), self.partial)[0],
+            np.full(outputs.width, np.nan),
+        )
+        return np.array(
+            [failed if isinstance(row, Failure) else row[: outputs.width] for row in rows]
+        )
 
     def _move(self, X: ArrayLike | None, old: str, new: str) -> Self:
         session, domain = self._current(), self.domain_
@@ -378,7 +458,7 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _simulate(
         self,
-        func: Func,
+        caller: Caller,
         executor: Executor | None,
         callback: Callable[[Self], object] | None,
         max_time: float | None,
@@ -393,7 +473,7 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
                 progress.update()
             return callback is not None and bool(callback(self))
 
-        simulator = Simulator(func, self.vectorized, isolate_faults=self.on_error == "skip")
+        simulator = Simulator(caller, self.vectorized, isolate_faults=self.on_error == "skip")
         workers, job = (
             start_workers(executor, self.n_jobs),
             (session, simulator, on_result, max_time),
@@ -406,10 +486,10 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         finally:
             if progress is not None:
                 progress.close()
-        if not self._announce() and not loop.called_off:
+        if not self._announce(stacklevel=4) and not loop.called_off:
             warnings.warn(session.stop.out_of_time(), ConvergenceWarning, 3)
 
-    def _announce(self) -> bool:
+    def _announce(self, stacklevel: int) -> bool:
         """Warn once of how the run has ended, and return whether it has."""
         session, ending = self._session, self._session.stop.ending()
         session.report()
@@ -418,9 +498,9 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         elif ending.reason not in session.warned:
             session.warned.add(ending.reason)
             if session.ledger.count(FAILED) and session.ledger.count(DONE):
-                warnings.warn(session.stop.failures(), stacklevel=3)
+                warnings.warn(session.stop.failures(), stacklevel=stacklevel)
             if ending.reason != "converged":
-                warnings.warn(ending.explain(), ConvergenceWarning, 3)
+                warnings.warn(ending.explain(), ConvergenceWarning, stacklevel)
         return ending is not None
 
     def _warn_near_zero(self) -> None:
@@ -431,9 +511,12 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
                 warnings.warn(advice.strip(), stacklevel=3)
 
 
-def _domain_around(X: ArrayLike, log_scale: object) -> Domain:
-    """The box that just holds `X`, with the names of its columns if it has any."""
-    names = column_names(X)
-    points = check_array(unmasked(in_order(X, names or ())), dtype=float)
-    pairs = list(zip(points.min(axis=0), points.max(axis=0), strict=True))
-    return Domain(dict(zip(names, pairs, strict=True)) if names else pairs, log_scale)
+def _warn_unless_covered(remoteness: Array) -> None:
+    if np.mean(remoteness > 1) > _STRAYS or remoteness.max() > _REMOTE:
+        warnings.warn(
+            f"{np.sum(remoteness > 1)} of {len(remoteness)} queries lie outside the bounds or "
+            "constraints, or far from the distributions or queries that the error claim is about. "
+            "`covers` tells which.",
+            ExtrapolationWarning,
+            stacklevel=3,
+        )

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from .._domain.domain import Domain
 from .._exceptions import ConflictWarning, RunFileError
-from .._outputs.outputs import Failure
+from .._outputs.rows import Failure
 from .._runs.file import RunFile
 from .._runs.ledger import FAILED, PENDING, QUEUED, UNASKED, Ledger
 from .._signals import uninterrupted
@@ -14,6 +14,11 @@ from .._types import Array
 from .planning import Plan
 from .settings import Settings, draw_seed
 from .stop import Stop
+
+NEEDS_PREDICATES = (
+    "This run has a function among its constraints, and a run file holds no code. Pass it again: "
+    "load(path, constraints=[...]), or the whole Domain as bounds."
+)
 
 
 class Session:
@@ -33,16 +38,18 @@ class Session:
         if self.file and file and file.path == self.file.path:
             self.file = file
         elif self.file and self.file.path.exists():
-            in_memory, ledger = ledger, self.file.read(like=ledger)
+            in_memory, ledger = ledger, self.file.read(ledger.domain if ledger else None)
+            if None in self.file.constraints and in_memory is None:
+                raise ValueError(NEEDS_PREDICATES)
         if ledger is None:
             raise ValueError("bounds is needed, unless fit is given an X to take the range of.")
         named = ledger.outputs.named(settings.output_names)
-        named.fit_tolerance(settings.tolerance)
+        settings.check_against(named)
         self.settings, self.ledger, self.stop = settings, ledger, Stop(settings, ledger)
         self.warned: set[str] = set()
         ledger.outputs = named
         if in_memory is not None and in_memory.results:
-            X, rows = in_memory.runs()
+            X, rows = in_memory.as_told()
             self.tell(X, rows, in_memory.domain.labels)
 
     @property
@@ -63,6 +70,8 @@ class Session:
                 with self.editing():
                     self.stop.outages.queue_tests(size)
             shortfall = size - self.ledger.count(QUEUED)
+            if shortfall > 0 and self.stop.is_exhausted():
+                return self._hand_out(size - shortfall, exactly=True)
             if shortfall > 0:
                 self.adopt(Plan(self.stop, shortfall if n else None))
             elif points := self._hand_out(size, exactly=bool(n or self.settings.batch_size)):
@@ -75,21 +84,32 @@ class Session:
             plan.adopt(self.ledger)
 
     def tell(
-        self, X: Array, rows: list[object], labels: list[str] | None = None
+        self, X: Array, rows: list[object], labels: list[str] | None = None, paid_for: bool = False
     ) -> list[Array | Failure]:
-        """Record runs. If the file cannot take them, they stay in memory and this raises."""
+        """Record runs. If the file cannot take them, they stay in memory and this raises.
+
+        Runs that are `paid_for` have no other copy, so they are kept even if a setting is wrong.
+        """
         ledger = self.ledger
         with self.editing(even_if_unsaved=True):
-            outcomes, outputs = ledger.outputs.read(rows)
-            outputs.fit_tolerance(self.settings.tolerance)
+            outcomes, outputs = ledger.outputs.read(rows, self.settings.partial)
+            is_news = outputs != ledger.outputs
+            if is_news and not paid_for:
+                self.settings.check_against(outputs)
             ledger.outputs, n_points = outputs, len(ledger.points)
             ledger.label_inputs(labels)
-            conflicts = [row for row, x in enumerate(X) if ledger.record(x, outcomes[row])]
+            if self.settings.is_noisy:
+                ledger.record_repeats(X, outcomes)
+            rows_once = [] if self.settings.is_noisy else enumerate(X)
+            conflicts = [row for row, x in rows_once if ledger.record(x, outcomes[row])]
             self.stop.outages.update(first_unasked=n_points)
+        if is_news:
+            self.settings.check_against(outputs)
         if conflicts:
             warnings.warn(
                 f"Rows {conflicts[:10]} repeat points that were told before with a different "
-                "result. Every result is kept, and the table holds the successful ones' mean.",
+                "result. Every result is kept, and the table holds the successful ones' mean. "
+                "If the simulator is random, pass noise='auto'.",
                 ConflictWarning,
                 stacklevel=3,
             )
@@ -99,8 +119,9 @@ class Session:
         """Queue the user's own points."""
         with self.editing():
             self.ledger.label_inputs(labels)
+            resumes = all(map(self.ledger.knows, X))
             for x in X:
-                if not self.ledger.knows(x):
+                if (self.settings.is_noisy and not resumes) or not self.ledger.knows(x):
                     self.ledger.add_point(x, UNASKED, QUEUED)
 
     def move(self, X: Array | None, old: str, new: str = QUEUED) -> None:
@@ -110,16 +131,21 @@ class Session:
         if X is None and not ledger.count(old):
             return
         with self.editing(even_if_unsaved=True):
-            found = ledger.having(old) if X is None else [ledger.find(x) for x in X]
-            points = []
-            for row, point in enumerate(found):
-                if point is None or ledger.points[point].state != old:
+            points = ledger.having(old) if X is None else []
+            for row, x in enumerate(() if X is None else X):
+                alike = [p for p in ledger.alike(ledger.find(x)) if ledger.points[p].state == old]
+                if not alike:
                     raise ValueError(f"Row {row} of X is not a {old} point.")
-                points.append(point)
+                points.append(next((point for point in alike if point not in points), alike[0]))
             for point in points:
                 ledger.set_state(point, new)
             outage = ledger.state.outage
             outage.cleared = sorted(set(outage.cleared) - set(points if old == FAILED else ()))
+
+    def give_back(self, points: list[int]) -> None:
+        with self.editing(even_if_unsaved=True):
+            for point in points:
+                self.ledger.set_state(point, QUEUED)
 
     def end_outage(self) -> None:
         """Take it that the cause has gone."""

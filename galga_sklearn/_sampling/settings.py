@@ -11,13 +11,14 @@ from sklearn import config_context
 
 from .._domain.domain import Domain
 from .._models.base import AUTO, Model, simplest
-from .._outputs.tolerance import Tolerance
+from .._outputs.outputs import Outputs
+from .._outputs.tolerance import PerOutput, Tolerance, as_json, read_per_output
 from .._state import Goal
 from .._strategies.base import Strategy
 from .._strategies.guided.strategy import GuidedStrategy
 from .._strategies.paper import PaperStrategy
 from .._strategies.space_filling import LatinHypercubeStrategy, SobolStrategy
-from .._types import FilePath
+from .._types import Array, FilePath
 
 STRATEGIES: dict[str, type[Strategy]] = {
     "guided": GuidedStrategy,
@@ -25,7 +26,16 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "sobol": SobolStrategy,
     "lhs": LatinHypercubeStrategy,
 }
-_AS_GIVEN = ("confidence", "max_evals", "batch_size", "vectorized", "on_error", "n_jobs", "verbose")
+_AS_GIVEN = (
+    "confidence",
+    "max_evals",
+    "batch_size",
+    "vectorized",
+    "on_error",
+    "n_jobs",
+    "verbose",
+    "partial",
+)
 
 
 class Settings:
@@ -74,6 +84,14 @@ class Settings:
         optional("func", callable(params["func"]), "callable")
         checked("vectorized", params["vectorized"] in (True, False), "True or False")
         checked("verbose", isinstance(params["verbose"], Integral), "an integer")
+        self.partial: bool = checked("partial", params["partial"] in (True, False), "True or False")
+        given = params["noise"]
+        checked(
+            "noise", not isinstance(given, bool | str) or given == AUTO, "'auto', numbers or None"
+        )
+        self.is_noisy = given is not None
+        is_stated = self.is_noisy and not isinstance(given, str)
+        self.noise: PerOutput | None = read_per_output("noise", given) if is_stated else None
         self.random_state: object = params["random_state"]
         self.stored = self._as_stored(params)
 
@@ -81,7 +99,7 @@ class Settings:
     def goal(self) -> Goal:
         parts = self.confidence, type(self.strategy).__name__, _describe(self.estimator)
         rtol, atol, _ = self.tolerance.settings().values()
-        return Goal(rtol, atol, self.tolerance.quantile, *parts)
+        return Goal(rtol, atol, self.tolerance.quantile, *parts, self.stored["noise"])
 
     def is_goal(self, stored: Goal) -> bool:
         """Whether a stored goal is the present one. Early run files hold the estimator's repr."""
@@ -90,6 +108,16 @@ class Settings:
         with config_context(print_changed_only=True):
             printed = re.sub(r" at 0x\w+|\s", "", repr(self._given_estimator))
         return "..." not in printed and vars(stored) == vars(self.goal) | {"estimator": printed}
+
+    def check_against(self, outputs: Outputs) -> None:
+        outputs.fit_tolerance(self.tolerance)
+        self.stated_noise(outputs)
+
+    def stated_noise(self, outputs: Outputs) -> Array | None:
+        """For each column of real numbers. The parts of a complex output share its variance."""
+        if self.noise is None or not outputs.parts:
+            return None
+        return outputs.per_output("noise", self.noise, 0.0) / np.sqrt(1 + outputs.is_complex)
 
     def in_whole_batches(self, n: int) -> int:
         return n + -n % (self.batch_size or 1)
@@ -108,6 +136,7 @@ class Settings:
                 name: part if isinstance(part, str | dict) else {"custom": type(part).__name__}
                 for name, part in custom.items()
             },
+            "noise": as_json(self.noise) if self.noise is not None else params["noise"],
             "random_state": seed if isinstance(seed, Integral) else None,
         }
 
@@ -115,6 +144,8 @@ class Settings:
 def from_stored(stored: dict[str, Any], domain: Domain, given: dict[str, Any]) -> dict[str, Any]:
     """The parameters of a run file, with those that are `given` in their place."""
     params = stored | domain.arguments() | given
+    if "bounds" in given and isinstance(given["bounds"], Domain):
+        params["log_scale"] = given.get("log_scale", ())
     for name in "strategy", "estimator":
         if not isinstance(value := params[name], dict):
             continue

@@ -29,9 +29,14 @@ class Ending(NamedTuple):
 def objection(review: Review) -> str:
     """Why an estimate that meets the goal should not be believed yet."""
     table, evidence = review.table, review.assessment.evidence
-    if evidence is None:
+    fewest_nodes = _NODES_PER_INPUT * max(table.domain.n_effective, 2) + 2
+    if table.smoother and table.smoother.n_runs < 2 * fewest_nodes:
+        return "too few runs have shown how large the noise is"
+    lattice = table.domain.lattice
+    if evidence is None or (
+        lattice is not None and len(table.X) + len(table.failed) >= len(lattice)
+    ):
         return ""
-    fewest_nodes = _NODES_PER_INPUT * max(table.n_dims, 2) + 2
     if len(table.apart) < fewest_nodes or evidence.n_trials < _FEWEST_TRIALS:
         return "too few new runs have tested that"
     if evidence.n_required > 0:
@@ -85,6 +90,13 @@ class Stop:
     def is_hopeless(self) -> bool:
         return not self.ledger.count(DONE) and self.ledger.count(FAILED) >= _HOPELESS_FAILURES
 
+    def is_exhausted(self) -> bool:
+        """Whether a finite domain has no point left to ask for."""
+        lattice = None if self.settings.is_noisy else self.ledger.domain.lattice
+        if lattice is None or len(self.ledger.points) < len(lattice):
+            return False
+        return not len(self.ledger.untried())
+
     def needs_outage_check(self) -> bool:
         if self.outages.is_checking():
             return True
@@ -106,10 +118,17 @@ class Stop:
         # Between the ends of rounds, assessing the table would cost more than it could save.
         at_rest = not ledger.count(QUEUED) and not self._awaits_points()
         is_due = at_rest or self._is_spent() or len(ledger.results) >= ledger.state.due
-        if is_due and self._has_first_design() and self._meets_the_goal():
+        is_census = self.is_exhausted() and not ledger.count(QUEUED, PENDING)
+        if (
+            passes(self.reviews.latest())
+            if is_census
+            else (is_due and self._has_first_design() and self._meets_the_goal())
+        ):
             if self.outcome().table.excluded_share > _MOST_EXCLUDED:
                 return Ending("stalled", self._mostly_failed)
             return Ending("converged", self._converged)
+        if is_census:
+            return Ending("stalled", self._too_stiff)
         if self._is_spent():
             return Ending("max_evals", self._over_budget)
         stalled = self.is_stalled(self.history() if at_rest else ledger.history)
@@ -188,6 +207,24 @@ class Stop:
             "Narrow the bounds, or mend the simulator and call retry."
         )
 
+    def _too_stiff(self) -> str:
+        advice = "Take an estimator that passes through its nodes, such as 'auto'."
+        return self._short_of_the_goal("Every point of the domain has been run", advice)
+
+    def _noise(self) -> str:
+        """Noise is the one error that is as large between close nodes as between distant ones."""
+        review = self.reviews.latest()
+        table, model = review.table, review.assessment.model
+        if self.settings.is_noisy or len(table.apart) < 4 * _CROWD:
+            return ""
+        errors = table.at(table.X).errors(model.leave_out(np.arange(len(table.X))), table.y)
+        gaps = table.tree(table.X).query(table.domain.embed(table.X), [2])[0][:, 0]
+        closest = float(np.median(errors[gaps <= np.quantile(gaps, 0.25)]))
+        return bool(closest > max(1, np.median(errors)) / 2) * (
+            f"Even close runs disagree by about {closest:.2g} times the tolerance, as noise would "
+            "make them. If the simulator is random, pass noise='auto' for a table of its mean. "
+        )
+
     def _over_budget(self) -> str:
         return self._short_of_the_goal(
             f"The budget of max_evals={self.settings.max_evals} ran out",
@@ -197,8 +234,8 @@ class Stop:
     def _stalled(self) -> str:
         return self._short_of_the_goal(
             f"The run stalled: after {len(self.ledger.results)} runs the error has stopped falling",
-            "The simulator may be noisy or discontinuous: loosen rtol or atol, lower quantile, or "
-            "narrow the bounds. If it is smooth, try strategy='guided' with estimator='auto'.",
+            "If the simulator is noisy, set noise. If it jumps, loosen rtol or atol, lower "
+            "quantile or narrow the bounds. If it is smooth, try estimator='auto', guided.",
         )
 
     def _short_of_the_goal(self, opening: str, advice: str) -> str:
@@ -208,7 +245,8 @@ class Stop:
         if not np.isfinite(review.error):
             return f"{opening}, before the error could be estimated. {advice}"
         if review.error > 1:
-            return f"{opening}. {self._reached()}{_trouble(review)}. {self.near_zero()}{advice}"
+            causes = self.near_zero() + self._noise()
+            return f"{opening}. {self._reached()}{_trouble(review)}. {causes}{advice}"
         lacking = (
             "no audit has confirmed that" if self.settings.confidence else "some points are out"
         )
@@ -217,8 +255,9 @@ class Stop:
         return f"{opening}. {self._reached()}, but {objection(review) or lacking}. {advice}"
 
     def _reached(self) -> str:
+        error = "error in the mean" if self.settings.is_noisy else "error"
         percentile = f"{100 * self.settings.tolerance.quantile:g}th percentile"
-        return f"The {percentile} of the error is about {self.error():.3g} times the tolerance"
+        return f"The {percentile} of the {error} is about {self.error():.3g} times the tolerance"
 
     def _first_error(self) -> str:
         return self.ledger.message(self.ledger.having(FAILED)[0]).rstrip(".")
@@ -228,10 +267,13 @@ def _trouble(review: Review) -> str:
     assessment, domain = review.assessment, review.table.domain
     if not len(assessment.points):
         return ""
-    failing = assessment.points[assessment.errors > 1]
+    # The worst of them, since a surface that rings spreads small failures far and wide.
+    failing = assessment.points[
+        assessment.errors >= np.median(assessment.errors[assessment.errors > 1])
+    ]
     crowding = KDTree(failing).query(failing, [min(_CROWD, len(failing))])[0][:, 0]
     spot = domain.describe(domain.from_unit(failing[[crowding.argmin()]])[0])
     low, high = domain.from_unit(np.quantile(failing, [0.05, 0.95], axis=0))
-    free = np.flatnonzero(domain.free)
-    ranges = ", ".join(f"{domain.names[axis]} {low[axis]:.3g} to {high[axis]:.3g}" for axis in free)
+    axes = np.flatnonzero(domain.free)[domain.is_ordered]
+    ranges = ", ".join(f"{domain.names[axis]} {low[axis]:.3g} to {high[axis]:.3g}" for axis in axes)
     return f", and it fails most often near {spot} (mostly within {ranges})"

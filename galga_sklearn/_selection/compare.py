@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
+from .._domain.calling import Caller
 from .._domain.domain import Domain
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
-from .._outputs.outputs import Failure, Outputs, split_rows
+from .._outputs.outputs import Outputs
+from .._outputs.rows import Failure, split_rows
 from .._outputs.tolerance import Tolerance
 from .._runs.simulator import Simulator
 from .._sampling.sampler import GALGASampler
@@ -88,14 +90,17 @@ def compare_designs(
 
     domain = Domain(bounds, params.get("log_scale", ()))
     goal = Tolerance(**{key: params[key] for key in ("rtol", "atol", "quantile") if key in params})
-    simulate = _Remembering(Simulator(func, params.get("vectorized", False), True), n_jobs)
+    simulate = _Remembering(
+        Simulator(Caller(func, domain.names, domain.inputs), params.get("vectorized", False), True),
+        n_jobs,
+    )
     test_set = _test_set(test, domain, simulate)
     test_runs, rows = len(simulate.known), []
     for sampler, size in itertools.product(samplers, sizes):
         sampler.set_params(max_evals=size)
         while len(X := sampler.ask()):
             runs = [
-                y if isinstance(y, Failure) else simulate.outputs.unflatten(y) for y in simulate(X)
+                y if isinstance(y, Failure) else simulate.outputs.as_told(y) for y in simulate(X)
             ]
             if sampler.tell(X, runs)._started().stop.outages.cause():
                 raise RuntimeError(sampler.stop_message_)

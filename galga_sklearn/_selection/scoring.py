@@ -1,6 +1,8 @@
 """A scorer and a splitter for scikit-learn's model selection."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,33 +10,40 @@ from sklearn.metrics import make_scorer
 from sklearn.model_selection import BaseCrossValidator, KFold
 from sklearn.utils import check_array
 
-from .._labels import as_floats, column_names, unmasked
-from .._outputs.outputs import Outputs
+from .._labels import as_numbers, column_names, outputs_in_order, unmasked
+from .._outputs.outputs import Outputs, Part
 from .._outputs.tolerance import Tolerance
 from .._regressors.checks import check_finite
-from .._regressors.delaunay import DelaunayLinearRegressor
+from .._regressors.delaunay import hull_vertices
 from .._types import Array
 
 
-def tolerance_error(y_true: ArrayLike, y_pred: ArrayLike, **goal: object) -> float:
-    true = as_floats(y_true)
-    check_finite(true, "y")
-    outputs = Outputs(true.shape[1:], column_names(y_true))
-    tolerance = outputs.fit_tolerance(Tolerance(**goal))
-    return tolerance.quantile_of(tolerance.errors(np.asarray(y_pred, dtype=float), true))
+def tolerance_error(y_true: ArrayLike, y_pred: ArrayLike, **goal: Any) -> float:
+    given, predicted = as_numbers(y_true), as_numbers(y_pred)
+    outputs = Outputs([Part(list(given.shape[1:]), np.iscomplexobj(given + 0 * predicted.flat[0]))])
+    tolerance = outputs.named((given.ndim > 1 and column_names(y_true)) or []).fit_tolerance(
+        Tolerance(**goal)
+    )
+    true, rows = outputs.split(given), outputs.split(predicted)
+    # A row may have undefined outputs, but one without any value is a failed run.
+    check_finite(np.fmax.reduce(np.abs(true), axis=1), "y")
+    return tolerance.quantile_of(tolerance.against_runs(rows, true).max(axis=1))
 
 
 def tolerance_scorer(
-    rtol: float = 0.01, atol: ArrayLike = 0.0, quantile: float = 0.95
+    rtol: object = 0.01, atol: object = 0.0, quantile: float = 0.95
 ) -> Callable[..., float]:
     """A scorer that gives minus the error quantile, in multiples of the tolerance.
 
     A score of -1 or more meets the goal. The parameters are the sampler's.
     """
     Tolerance(rtol, atol, quantile)
-    return make_scorer(
-        tolerance_error, greater_is_better=False, rtol=rtol, atol=atol, quantile=quantile
-    )
+    goal = {"rtol": rtol, "atol": atol, "quantile": quantile}
+    return partial(_score, make_scorer(tolerance_error, greater_is_better=False, **goal))
+
+
+def _score(scorer: Callable[..., float], estimator: object, X: object, y: object) -> float:
+    return scorer(estimator, X, outputs_in_order(estimator, X, y))
 
 
 class HullKFold(BaseCrossValidator):
@@ -74,12 +83,3 @@ class HullKFold(BaseCrossValidator):
             )
         for train, test in folds.split(inner):
             yield np.concatenate([np.flatnonzero(on_hull), inner[train]]), np.sort(inner[test])
-
-
-def hull_vertices(X: Array) -> Array:
-    """Which rows are at a point that the other points' hull does not hold."""
-    points, row_of = np.unique(X, axis=0, return_inverse=True)
-    if len(points) < 2:
-        return np.ones(len(X), bool)
-    table = DelaunayLinearRegressor(extrapolation="nan").fit(points, np.zeros(len(points)))
-    return np.isnan(table.loo_predict())[row_of.ravel()]

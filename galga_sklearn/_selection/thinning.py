@@ -55,7 +55,7 @@ def thin_table(
     """
     tolerance = Tolerance(rtol, atol, quantile)
     inputs, outputs = check_table(DelaunayLinearRegressor(), X, y)
-    tolerance = Outputs(outputs.shape[1:], column_names(y)).fit_tolerance(tolerance)
+    tolerance = Outputs.flat(outputs.shape[1:], column_names(y)).fit_tolerance(tolerance)
     template = DelaunayLinearRegressor() if estimator is None else estimator
     low, span, _ = extent(inputs)
     unit = (inputs - low) / span

@@ -17,6 +17,7 @@ class Kernel(NamedTuple):
     name: str
     rates: Array  # the inverse length scale of each input
     warps: Array  # an input's rate grows by exp(warp) from one end of its range to the other
+    noise: float = 0.0  # the variance of one run, against the kernel's own
 
     def stretch(self, X: Array) -> Array:
         """The coordinates in which the kernel is isotropic."""

@@ -9,10 +9,8 @@ from .kernels import Kernel
 from .solve import Solution
 
 LARGEST_PATCH = 1000  # nodes, which factorise in a few hundredths of a second
-_SHARED, _BLENDED = (
-    (0.35, 0.65),
-    (0.45, 0.55),
-)  # so that each half has nodes beyond where it is used
+# Each half has nodes beyond where it is used.
+_SHARED, _BLENDED = (0.35, 0.65), (0.45, 0.55)
 _LARGEST_HALF = 0.8  # a split that ties leave more uneven than this is not worth making
 
 

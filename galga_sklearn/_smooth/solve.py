@@ -16,10 +16,11 @@ class Solution:
     """The interpolant of `Y`, (n, K), at points `X` of the unit cube.
 
     The trend is projected out of the kernel matrix, which leaves it positive definite for the
-    cubic as well as for true covariances. Variances are for a process of unit amplitude.
+    cubic as well as for true covariances. Variances are for a process of unit amplitude. With a
+    `nugget`, the variance of each row, it smooths instead.
     """
 
-    def __init__(self, kernel: Kernel, X: Array, Y: Array) -> None:
+    def __init__(self, kernel: Kernel, X: Array, Y: Array, nugget: Array | None = None) -> None:
         self.kernel, self.Z = kernel, kernel.stretch(X)
         basis, sizes, rotation = np.linalg.svd(kernel.trend(X), full_matrices=False)
         kept = sizes > 1e-9 * sizes[0]  # a flat table determines only part of a plane
@@ -27,6 +28,8 @@ class Solution:
         self.freedom = len(X) - int(kept.sum())
 
         matrix = kernel.between(self.Z, self.Z)
+        if nugget is not None:
+            matrix += np.diag(nugget)
         self._overlap = matrix @ self._basis
         self._core = self._basis.T @ self._overlap
         half = self._overlap - self._basis @ (self._core + np.eye(len(self._core))) / 2

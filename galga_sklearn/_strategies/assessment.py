@@ -31,6 +31,8 @@ class Assessment:
     evidence: Evidence | None = None
     uncovered: Array | None = None  # points of the domain that lie outside the table's hull
     loo_ratios: Array | None = None  # by output, of the nodes that are not corners
+    inner: "Assessment | None" = None  # the same before noise or borders were taken into account
+    border_share: float = 0.0  # of the domain, where an output's border may be misplaced
 
 
 @dataclass

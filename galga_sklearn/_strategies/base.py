@@ -4,13 +4,12 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
-from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator
 
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._types import Array
 from .assessment import Assessment, RoundTable, choose
-from .designs import check_budget, corners, not_covered
+from .designs import check_budget, not_covered
 
 _MAX_DIMS_WITH_CORNERS = 6  # for regressors that can do without them
 _NODES_PER_CORNER = 5  # in the first design, as in the paper
@@ -64,13 +63,13 @@ class Strategy(BaseEstimator, ABC):
     def _corners_and_interior(
         self, table: RoundTable, factor: int, rng: np.random.Generator
     ) -> Array:
-        n_dims = table.n_dims
-        if n_dims > _MAX_DIMS_WITH_CORNERS and not table.needs_corners:
-            check_budget(table, _NODES_PER_INPUT * n_dims)
-            return not_covered(table, self._interior(table, _NODES_PER_INPUT * n_dims, rng))
-        check_budget(table, (factor + 1) * 2**n_dims)
-        interior = self._interior(table, factor * 2**n_dims, rng)
-        return np.vstack([not_covered(table, interior), corners(n_dims)])
+        domain, size = table.domain, _NODES_PER_INPUT * table.domain.n_effective
+        if not table.needs_corners and (table.n_dims > _MAX_DIMS_WITH_CORNERS or not domain.is_box):
+            check_budget(table, size)
+            return not_covered(table, self._interior(table, size, rng))
+        size = factor * max(domain.n_corners, table.n_dims + 1)
+        check_budget(table, size + domain.n_corners)
+        return np.vstack([not_covered(table, self._interior(table, size, rng)), domain.corners])
 
     def _assess(self, table: RoundTable, rng: np.random.Generator) -> Assessment:
         models, own_errors = table.models(), self.estimate_errors(table)
@@ -79,12 +78,15 @@ class Strategy(BaseEstimator, ABC):
             errors = np.ravel([] if own_errors is None else own_errors).astype(float)
             return Assessment(errors, table.X[:0], models[0])
 
-        ratios = {m: table.tolerance.ratios(m.leave_out(tested), table.y[tested]) for m in models}
+        tolerance = table.at(table.X[tested])
+        ratios = {m: tolerance.ratios(m.leave_out(tested), table.y[tested]) for m in models}
         best, why = choose({m: quantile_of(ratios[m].max(axis=1)) for m in models}, "leave-one-out")
         errors, points = ratios[best].max(axis=1), table.X[tested]
-        if (table.rounds < 0).any():
+        if (table.rounds < 0).any() or not table.domain.is_uniform:
             # The user's own rows may crowd into one part of the box, so also weigh them by volume.
-            by_volume = KDTree(points).query(table.sample(_N_PROBES, rng))[1]
+            by_volume = table.tree(points).query(table.domain.embed(table.sample(_N_PROBES, rng)))[
+                1
+            ]
             samples = [np.flatnonzero(np.isin(tested, table.apart)), by_volume]
             if table.is_crowded:  # only new runs can show what lies between the clusters
                 samples.append(np.flatnonzero(table.rounds[tested] >= 0))

@@ -3,14 +3,16 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._models.table import Table
+from .._models.table import SAME_POINT, Table
 from .._types import Array
 
 _CANDIDATES, _CANDIDATES_PER_POINT = 200, 10  # enough to find the large gaps, if not the largest
+_NEIGHBOURS = 10  # whose distance gives the measure's density to about a third
 
 
 def check_budget(table: Table, n_points: int) -> None:
-    if n_points > table.max_evals:
+    lattice = table.domain.lattice
+    if min(n_points, np.inf if lattice is None else len(lattice)) > table.max_evals:
         raise ValueError(
             f"max_evals={table.max_evals} is too small for the first design, which needs "
             f"{n_points:,} runs in {table.n_dims} dimensions. Raise max_evals, or use "
@@ -18,15 +20,17 @@ def check_budget(table: Table, n_points: int) -> None:
         )
 
 
-def corners(n_dims: int) -> Array:
-    return (np.arange(2**n_dims)[:, None] >> np.arange(n_dims) & 1).astype(float)
+def missing_corners(table: Table) -> Array:
+    corners, taken = table.domain.corners, table.taken
+    missing = corners[KDTree(taken).query(corners)[0] >= SAME_POINT] if len(taken) else corners
+    return missing[~table.in_failed_region(missing)]
 
 
 def not_covered(table: Table, design: Array) -> Array:
     """The points of a space-filling design that no existing row can stand in for."""
     if not len(table.X) or not len(design) or table.is_crowded:
         return design
-    distances, nearest = KDTree(table.X).query(design, p=np.inf)
+    distances, nearest = table.tree(table.X).query(table.domain.embed(design), p=np.inf)
     covered = np.zeros(len(design), bool)
     covered[np.unique(nearest, return_index=True)[1]] = True  # a row stands in for one point
     spacing = len(design) ** (-1 / table.n_dims)
@@ -35,15 +39,19 @@ def not_covered(table: Table, design: Array) -> Array:
 
 def fill_gaps(table: Table, n: int, rng: np.random.Generator) -> Array:
     """`n` random points, each about as far as can be from those already taken."""
-    candidates = table.sample(_CANDIDATES + _CANDIDATES_PER_POINT * n, rng)
+    domain, candidates = table.domain, table.sample(_CANDIDATES + _CANDIDATES_PER_POINT * n, rng)
     if len(candidates) < n:
-        candidates = table.domain.sample(n, rng, unit=True)
-    taken = table.taken
-    gaps = KDTree(taken).query(candidates)[0] if len(taken) else np.ones(len(candidates))
-    # A point near a wall has neighbours on one side only, so its gap counts for less.
-    gaps = np.minimum(gaps, 2 * table.n_dims * np.minimum(candidates, 1 - candidates).min(axis=1))
+        candidates = domain.sample(n, rng, unit=True)
+    spots, taken, spacing = domain.embed(candidates), table.taken, np.ones(len(candidates))
+    gaps = table.tree(taken).query(spots)[0] if len(taken) else np.ones(len(candidates))
+    if domain.is_uniform:
+        # A point near a wall has neighbours on one side only, so its gap counts for less.
+        depths = np.minimum(candidates, 1 - candidates)[:, domain.has_walls].clip(0)
+        gaps = np.minimum(gaps, 2 * table.n_dims * depths.min(axis=1, initial=np.inf))
+    else:  # a gap counts by how much of the measure it holds
+        spacing = KDTree(spots).query(spots, [min(_NEIGHBOURS, len(spots))])[0][:, 0] + SAME_POINT
     chosen = []
     for _ in range(n):
-        chosen.append(gaps.argmax())
-        gaps = np.minimum(gaps, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
+        chosen.append((gaps / spacing).argmax())
+        gaps = np.minimum(gaps, np.linalg.norm(spots - spots[chosen[-1]], axis=1))
     return candidates[chosen]

@@ -60,6 +60,12 @@ class PaperStrategy(Strategy):
         for name, value in self.get_params().items():
             if not isinstance(value, int | np.integer) or value < 1:
                 raise ValueError(f"{name} must be an integer of at least 1; got {value!r}.")
+        domain = table.domain
+        if table.is_noisy or not (domain.is_uniform and domain.is_ordered.all()):
+            raise ValueError(
+                "strategy='paper' splits simplices evenly, and has no rule for categories, "
+                "distributions, queries or noise. Use strategy='guided' or 'sobol'."
+            )
         if table.n_dims > MAX_DIMS:
             raise ValueError(
                 f"strategy='paper' needs the whole triangulation, which is out of reach above "

@@ -32,6 +32,8 @@ class LatinHypercubeStrategy(_SpaceFilling):
 
     def _interior(self, table: RoundTable, n: int, rng: np.random.Generator) -> Array:
         design, taken = super()._interior(table, n, rng), table.taken
+        if not table.domain.is_box:  # whose slices are all alike
+            return design
         taken = taken[np.any((taken > 0) & (taken < 1), axis=1)]
         n_slices = len(taken) + n
         slices, offsets = np.divmod(design * n, 1)

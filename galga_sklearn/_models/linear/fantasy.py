@@ -120,8 +120,16 @@ def _relief(found: Located, node: int) -> Array:
 def _balls_through(simplices: Array, gaps: Array) -> Array:
     """Rows b for which ``b @ (x, 1) > x @ x`` inside each simplex's circumscribed ball."""
     lifted = np.concatenate([simplices, np.ones((*simplices.shape[:2], 1))], axis=2)
-    flat = (gaps > 1e-12) | (np.linalg.det(lifted) == 0)
+    repeats = np.all(simplices[:, -1] == simplices[:, 0], axis=1)
+    flat = (gaps > 1e-12) | repeats | (np.linalg.det(lifted) == 0)
     lifted[flat] = np.eye(lifted.shape[1])
     balls = np.linalg.solve(lifted, (simplices**2).sum(axis=2)[..., None])[..., 0]
-    balls[flat] = np.append(np.zeros(simplices.shape[2]), 1e9)  # any node may change the hull
+    # A probe on a face of the triangulation, as at a whole number, has that face's least ball.
+    on_face = flat & (gaps <= 1e-12)
+    base, edges = simplices[on_face, 0], simplices[on_face, 1:] - simplices[on_face, :1]
+    doubled = 2 * base + (np.linalg.pinv(edges, 1e-9) @ (edges**2).sum(axis=2)[..., None])[..., 0]
+    balls[on_face] = np.column_stack([doubled, ((base - doubled) * base).sum(axis=1)])
+    balls[flat & ~on_face] = np.append(
+        np.zeros(simplices.shape[2]), 1e9
+    )  # any node changes the hull
     return balls

@@ -9,16 +9,16 @@ from sklearn.base import clone
 
 from ..._exceptions import ExtrapolationWarning
 from ..._regressors.delaunay import DelaunayLinearRegressor
-from ..._regressors.pipeline import inner_regressor
+from ..._regressors.pipeline import inner_regressor, weights_at
 from ..._types import Array, Regressor
 from ..base import Model
 from ..surrogate import Prediction, Surrogate
 from ..table import Table
-from .planning import learn_metric, plan_nodes
+from .metric import learn_metric, metric_of_cube, metric_of_features
+from .planning import plan_nodes
 
-_NODES_PER_CORNER = (
-    8  # before it competes under "auto", so that corners are a small part of the cost
-)
+_NODES_PER_CORNER = 8  # before it competes under "auto", so that corners cost little
+_MOST_TIED_IN_AUTO = 10  # inputs in linear constraints, beyond which vertices are slow to list
 _PACE_PER_INPUT = 0.12  # a quarter of the D / 2 that theory asks for
 _CLEARLY_BETTER = 3  # a ratio of leave-one-out errors that a kink does not give
 
@@ -47,7 +47,9 @@ class LinearModel(Model):
         return inner_regressor(self.fit(template, rows)).loo_predict()
 
     def can_compete(self) -> bool:
-        return len(self.table.X) >= _NODES_PER_CORNER * 2**self.table.n_dims
+        if self.table.domain.inequalities.A.any(axis=0).sum() > _MOST_TIED_IN_AUTO:
+            return False
+        return len(self.table.X) >= _NODES_PER_CORNER * self.table.domain.n_corners
 
     def adapt(self, prediction: Prediction, surrogates: list[Surrogate]) -> None:
         self.prediction, domain = prediction, self.table.domain
@@ -55,9 +57,7 @@ class LinearModel(Model):
         if str(self.template.get_params()["metric"]) in ("learned", "range"):
             metric = learn_metric(self.table, prediction)
             self.table.notes.metric = metric.tolist()
-            matrix = np.diag(np.where(domain.low == 0, 1, domain.low) ** -2.0)
-            scales = np.outer(domain.widths, domain.widths)
-            matrix[np.ix_(domain.free, domain.free)] = (metric + metric.T) / 2 / scales
+            matrix = metric_of_features(domain, metric)
             self.template = clone(self.template).set_params(metric=matrix)
 
     @cached_property
@@ -66,25 +66,25 @@ class LinearModel(Model):
 
     @cached_property
     def loo_errors(self) -> Array:
-        return self.table.tolerance.errors(self._left_out, self.table.y)
+        return self.table.at(self.table.X).errors(self._left_out, self.table.y)
 
     def clip(self, points: Array, values: Array) -> Array:
         predicted, bounds = self._values_and_bounds(points)
         return values.clip(predicted - bounds, predicted + bounds)
 
     def best_guess(self, points: Array) -> Array:
-        return self.clip(points, self.prediction.surrogate.surface.predict(points))
+        return self.clip(points, self.prediction.surrogate.predict(points))
 
     def pace(self) -> float:
         return _PACE_PER_INPUT * self.table.n_dims
 
     def place(self, table: Table, n: int, rng: np.random.Generator) -> Array:
-        prediction, free, widths = self.prediction, table.domain.free, table.domain.widths
-        metric = inner_regressor(self.estimator).metric_[np.ix_(free, free)]
+        prediction = self.prediction
+        metric = metric_of_cube(table.domain, inner_regressor(self.estimator).metric_)
         predicted, bounds = self._values_and_bounds(prediction.points)
         expected = self.clip(prediction.points, prediction.mean)
         return plan_nodes(
-            table, prediction, metric * np.outer(widths, widths), predicted, expected, bounds,
+            table, prediction, metric, predicted, expected, bounds,
             self.best_guess, n, rng,
         )  # fmt: skip
 
@@ -123,7 +123,7 @@ class LinearModel(Model):
         table = self.table
         if self._last is None or self._last[0] is not points:
             with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-                weights = self._projecting.weights(table.domain.from_unit(points))  # type: ignore[attr-defined]
+                weights = weights_at(self._projecting, table.domain.from_unit(points))
             first, last = weights.indptr[:-1], weights.indptr[1:] - 1
             bounds = np.zeros((len(points), table.y.shape[1]))
             for vertex in range(table.n_dims + 1):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._domain.domain import Domain
 from ..._types import Array
 from ..loss import goal_for, loss
 from ..table import Table
@@ -18,6 +19,7 @@ _STEPS, _JUMPS = 6, 2  # places near and far that a node is tried in
 _STEP_RANGE = -0.3, 0.45  # towards a neighbour: short of halfway, where the two would trade places
 _KEEP_TO_WALL = 0.8  # the share of a wall node's steps that stay on its wall
 _EDGE_SCATTER = 0.1  # around an edge's middle, where a quadratic's error is largest
+_OUTWARDS = 10  # times a probe's distance from the hull, which is mostly past the border
 _WALL_PULL = 1.3  # above 1, so that some candidates go to every wall that they can
 
 
@@ -28,7 +30,9 @@ def add_nodes(
     goal, start = goal_for(fantasy.errors, table.tolerance.quantile), len(fantasy.X)
     while (left := n - (len(fantasy.X) - start)) > 0:
         size = min(left, max(2, n // _REDRAWS))
-        candidates = _candidates(fantasy, goal, _CANDIDATES_PER_NODE * (size + 1), rng)
+        candidates = _candidates(
+            table.domain, fantasy, goal, _CANDIDATES_PER_NODE * (size + 1), rng
+        )
         candidates = candidates[table.is_safe(candidates)]
         values = value_at(candidates)
         queue = [
@@ -60,7 +64,9 @@ def move_nodes(
         fantasy.remove(first)
         steps = rng.choice(neighbours - x, _STEPS) * rng.uniform(*_STEP_RANGE, (_STEPS, 1))
         steps[(rng.random((_STEPS, 1)) < _KEEP_TO_WALL) & ((x == 0) | (x == 1))] = 0
-        others = np.vstack([(x + steps).clip(0, 1), _candidates(fantasy, goal, _JUMPS, rng)])
+        near = (x + steps * table.domain.is_ordered).clip(0, 1)
+        near = table.domain.pull_inside(near, np.tile(x, (_STEPS, 1)))
+        others = np.vstack([near, _candidates(table.domain, fantasy, goal, _JUMPS, rng)])
         options = np.vstack([x, others[table.is_safe(others)]])
         values = value_at(options)
         gains = [
@@ -70,7 +76,9 @@ def move_nodes(
         fantasy.insert(options[best := np.argmax(gains)], values[best])
 
 
-def _candidates(fantasy: FantasyTable, goal: float, n: int, rng: np.random.Generator) -> Array:
+def _candidates(
+    domain: Domain, fantasy: FantasyTable, goal: float, n: int, rng: np.random.Generator
+) -> Array:
     """Failing probes, points on their simplices' edges, and both moved onto the box's faces."""
     need = loss(fantasy.errors / goal) + 1e-12
     rows = rng.choice(len(need), n, p=need / need.sum())
@@ -83,12 +91,16 @@ def _candidates(fantasy: FantasyTable, goal: float, n: int, rng: np.random.Gener
     # A probe's error is a sum over its simplex's edges, in proportion to these shares.
     corners = fantasy.nodes[vertices]
     lengths = ((corners[:, :, None] - corners[:, None]) ** 2).sum(axis=3)
-    shares = (lengths * weights[:, :, None] * weights[:, None]).reshape(n, -1)
+    shares = (lengths * weights[:, :, None] * weights[:, None]).reshape(n, vertices.shape[1] ** 2)
     first, second = np.divmod((shares * rng.random(shares.shape)).argmax(axis=1), vertices.shape[1])
     along = 0.5 + _EDGE_SCATTER * rng.normal(size=(n, 1)).clip(-3, 3)
     ends = fantasy.X[vertices[np.arange(n), first]], fantasy.X[vertices[np.arange(n), second]]
     on_edges = ends[0] + along * (ends[1] - ends[0])
-    points = np.where(rng.random((n, 1)) < 0.5, on_edges, points)
+    probes, points = points, np.where(rng.random((n, 1)) < 0.5, on_edges, points)
+    if domain.constraints:  # from outside the hull, go on to the domain's own border
+        beyond = probes - np.einsum("pv,pvd->pd", weights, fantasy.X[vertices])
+        far = domain.to_unit(domain.from_unit(probes + _OUTWARDS * beyond))
+        points = np.where(fantasy.found.gaps[rows, None] > 1e-9, far, points)
 
     # A coordinate may move to a wall that its simplex touches.
     walls = points.round()
@@ -96,4 +108,5 @@ def _candidates(fantasy: FantasyTable, goal: float, n: int, rng: np.random.Gener
     moves = touches & (rng.random(points.shape) < _WALL_PULL * rng.random((n, 1)))
     to_corner = moves.all(axis=1)  # which is a node already, so stop at an edge
     moves[to_corner, np.abs(points[to_corner] - 0.5).argmin(axis=1)] = False
-    return np.unique(np.where(moves, walls, points), axis=0)
+    points = np.where(domain.is_ordered, np.where(moves, walls, points), probes)
+    return np.unique(domain.pull_inside(points, probes), axis=0)

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ..._smooth.curvature import curvature_metric
 from ..._types import Array
-from ..loss import goal_for, loss
 from ..surrogate import Prediction
 from ..table import Table
 from .fantasy import FantasyTable, Probes
@@ -12,7 +10,7 @@ from .placing import ValueAt, add_nodes, move_nodes
 
 # Planning costs time in proportion to each of these, and gains little from more.
 _OUTPUTS_PLANNED_FOR, _PROBES_TO_CHOOSE_THEM = 6, 500
-_OUTPUTS_FOR_METRIC, _PROBES_FOR_METRIC = 32, 2048
+
 
 _MOST_DIMS_AHEAD = 4  # above this, moving nodes costs much time and saves no runs
 _MOST_NODES_AHEAD, _MOST_GROWTH = 1000, 6  # in stages, so that the metric can improve
@@ -26,25 +24,6 @@ _PROBES_PER_NODE = 80  # nodes that are moved about would fit themselves to fewe
 _PROBES_AT_ONCE = 2048  # for the sake of memory
 
 
-def learn_metric(table: Table, prediction: Prediction) -> Array:
-    """Whichever suits the nodes best: the curvature's metric, the last one, or one between."""
-    points, mean, allowed = (
-        prediction.points,
-        prediction.mean,
-        table.tolerance.allowed(prediction.mean),
-    )
-    bent = curvature_metric(prediction.surrogate.surface.predict, points, allowed)
-    if table.notes.metric is None:
-        return bent
-    outputs = slice(None, None, 1 + table.y.shape[1] // _OUTPUTS_FOR_METRIC)
-    probes = Probes(points, mean[:, outputs], allowed[:, outputs], np.zeros(len(points)))
-    probes, last = probes.take(slice(_PROBES_FOR_METRIC)), np.array(table.notes.metric)
-    options = [last, bent, (bent + last) / 2]
-    misfits = [FantasyTable(table.X, table.y[:, outputs], each, probes).misfit for each in options]
-    goal = goal_for(misfits[0], table.tolerance.quantile)
-    return options[np.argmin([loss(misfit / goal).sum() for misfit in misfits])]
-
-
 def plan_nodes(
     table: Table, prediction: Prediction, metric: Array, predicted: Array, expected: Array,
     bounds: Array, best_guess: ValueAt, n: int, rng: np.random.Generator,
@@ -53,15 +32,17 @@ def plan_nodes(
 
     At the probes the table gives `predicted`, and the truth is `expected`, within `bounds`.
     """
-    tolerance = table.tolerance
+    tolerance, domain = prediction.tolerance, table.domain
     outputs = _critical_outputs(tolerance.ratios(predicted, expected))
 
     def value_at(X: Array) -> Array:
         return best_guess(X)[:, outputs]
 
     def with_pending(probes: Probes) -> FantasyTable:
-        fantasy = FantasyTable(table.X, table.y[:, outputs], metric, probes)
-        for x, y in zip(table.pending, value_at(table.pending), strict=True):
+        X, rows = domain.close_seams(table.X, unit=True)
+        fantasy = FantasyTable(X, table.y[rows][:, outputs], metric, probes)
+        pending = domain.close_seams(table.pending, unit=True)[0]
+        for x, y in zip(pending, value_at(pending), strict=True):
             fantasy.insert(x, y)
         return fantasy
 
@@ -75,10 +56,13 @@ def plan_nodes(
     if size <= len(fantasy.X) + n:
         return add_nodes(table, fantasy, value_at, n, rng)
 
-    predict = prediction.surrogate.surface.predict
+    predict = prediction.surrogate.predict
     points = table.probes(max(_PROBES_PER_NODE * size, 2 * _PROBES_AT_ONCE), rng)
-    parts = map(predict, np.array_split(points, 1 + len(points) // _PROBES_AT_ONCE))
-    values, allowed = np.hstack([[y[:, outputs], tolerance.allowed(y)[:, outputs]] for y in parts])
+    parts = (
+        (predict(p), table.at(p))
+        for p in np.array_split(points, 1 + len(points) // _PROBES_AT_ONCE)
+    )
+    values, allowed = np.hstack([[y[:, outputs], t.allowed(y)[:, outputs]] for y, t in parts])
     fantasy = with_pending(Probes(points, values, allowed, np.zeros(len(points))))
     return _plan_ahead(table, fantasy, lambda X: predict(X)[:, outputs], size, rng)
 

@@ -1,1 +1,1 @@
-"""The guided strategy: a smooth reference stands in for the simulator between runs."""
+"""The guided strategy: a smooth surrogate stands in for the simulator between runs."""

@@ -1,7 +1,6 @@
 """Whether the nodes leave room for features that no model could know of."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..._models.surrogate import Surrogate
 from ..._models.table import Table
@@ -18,7 +17,8 @@ _WIDE_FAILURE = 1 / 3  # with few runs, a region that seems this large may be mo
 
 def node_volumes(table: Table, probes: Array) -> Array:
     """The share of the domain that is nearest to each node."""
-    return np.bincount(KDTree(table.X).query(probes)[1], minlength=len(table.X)) / len(probes)
+    nearest = table.tree(table.X).query(table.domain.embed(probes))[1]
+    return np.bincount(nearest, minlength=len(table.X)) / len(probes)
 
 
 def shortfall(table: Table, volumes: Array, surrogate: Surrogate) -> tuple[int, int]:
@@ -31,14 +31,23 @@ def shortfall(table: Table, volumes: Array, surrogate: Surrogate) -> tuple[int, 
     enough = _RULE_OF_THREE / max(1 - table.tolerance.quantile, _RULE_OF_THREE / _MOST_SPREAD_OUT)
     is_sure = table.excluded_share < _WIDE_FAILURE and _is_predictable(table, surrogate)
     required = 0 if is_sure else enough
+    if not table.domain.is_continuous.any():  # no feature is narrower than a point
+        enough, required = min(enough, _evenness(table) / 2), min(required, _evenness(table) / 2)
     wanted = max(required, min(_SPREAD_SHARE * len(table.X), 2 * enough))
     return int(np.ceil(required - spread_out)), int(np.ceil(wanted - spread_out))
 
 
+def _evenness(table: Table) -> float:
+    """How many equally likely points a finite domain is worth."""
+    points = table.domain.sample(table.n_probes, 0, unit=True)
+    shares = np.unique(points, axis=0, return_counts=True)[1] / len(points)
+    return float(1 / (shares @ shares))
+
+
 def _is_predictable(table: Table, surrogate: Surrogate) -> bool:
     """Whether the outputs bend beyond the tolerance, and the surrogate foresees most of it."""
-    plane = np.column_stack([table.X, np.ones(len(table.X))])
-    flat = table.tolerance.errors(plane @ np.linalg.lstsq(plane, table.y, rcond=None)[0], table.y)
+    plane = np.column_stack([table.domain.embed(table.X), np.ones(len(table.X))])
+    flat = table.at(table.X).errors(plane @ np.linalg.lstsq(plane, table.y, rcond=None)[0], table.y)
     inner = ~table.corners
     return bool(
         np.median(flat) > _BENT

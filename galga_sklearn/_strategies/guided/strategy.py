@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._models.base import Model
+from ..._models.noise.placing import place_runs
 from ..._models.surrogate import Prediction, Surrogate
 from ..._models.table import Table
 from ..._smooth.kernels import GP_KERNELS, RBF_KERNELS
@@ -13,7 +14,8 @@ from ..._smooth.tuning import ROWS_TUNED_ON, tune
 from ..._types import Array
 from ..assessment import Assessment, Evidence, RoundTable, choose
 from ..base import Strategy
-from ..designs import check_budget, corners, fill_gaps, not_covered
+from ..designs import check_budget, fill_gaps, missing_corners, not_covered
+from ..uncertainty import NOISE_SHARE, on_borders
 from .coverage import node_volumes, shortfall
 from .trials import inflation, record_trials
 
@@ -22,6 +24,9 @@ _PROBES_IN_TAIL = 100  # beyond the quantile, so that it is known to about a ten
 _MOST_PROBES, _MOST_VALUES, _FEWEST_PROBES = 40_000, 2e7, 2048  # for the sake of time and memory
 _RETUNE_SMALL, _RETUNE_LARGE = 1.1, 1.4  # growth that is worth a new kernel; tuning is dear
 _MOST_GROWTH = 0.15  # of the table in a round, so that each round can learn from the last
+_GROWTH_WITH_NOISE = 0.05, 0.4  # of the runs in a round; the noise level changes little with them
+_STILL_ROUGH = 2  # times the interpolator's error, the noise's is the one to lower first
+_BORDER_SHARE = 0.5  # of the share that may fail is left to the borders of undefined outputs
 _EXPLORED_SHARE = 0.03  # of the nodes go to gaps, whatever the models say
 _MOST_CATCHING_UP = 6  # one node in so many may be added to a round for the sake of coverage
 _RESERVE = 0.2  # of the share that may fail; up to as much again for a small table
@@ -35,12 +40,12 @@ class GuidedStrategy(Strategy):
     _spaces_its_nodes = True
 
     def first_design(self, table: RoundTable, rng: np.random.Generator) -> Array:
-        size = _FIRST_PER_INPUT * table.n_dims + _FIRST_EXTRA
-        check_budget(table, size + table.needs_corners * 2**table.n_dims)
-        interior = not_covered(
-            table, table.domain.sample(size, rng, design="spread lhs", unit=True)
-        )
-        return np.vstack([interior, corners(table.n_dims)]) if table.needs_corners else interior
+        domain, repeats = table.domain, 1 + table.is_noisy  # a pair of runs shows the noise
+        size = _FIRST_PER_INPUT * domain.n_effective + _FIRST_EXTRA
+        check_budget(table, repeats * (size + (table.needs_corners and domain.n_corners)))
+        points = not_covered(table, domain.sample(size, rng, design="spread", unit=True))
+        points = np.vstack([points, domain.corners]) if table.needs_corners else points
+        return np.tile(points, (repeats, 1))
 
     def _assess(self, table: RoundTable, rng: np.random.Generator) -> Assessment:
         trials, probes = record_trials(table), _probes(table, rng)
@@ -60,15 +65,45 @@ class GuidedStrategy(Strategy):
             scores = {model: _typical_error(model.loo_errors, volumes) for model in models}
             model, why = choose(scores, "typical leave-one-out")
 
-        errors = table.tolerance.errors(model.at_probes, model.clip(probes, prediction.draw(rng)))
-        lacks_corners = model.needs_corners and len(_missing_corners(table)) > 0
+        errors = prediction.tolerance.errors(
+            model.at_probes, model.clip(probes, prediction.draw(rng))
+        )
+        lacks_corners = model.needs_corners and len(missing_corners(table)) > 0
         evidence = Evidence(len(trials), *shortfall(table, volumes, surrogate), lacks_corners)
         return Assessment(*_with_reserve(table, errors, prediction), model, why, evidence)
 
     def propose(self, table: RoundTable, n: int | None, rng: np.random.Generator) -> Array:
-        assert table.assessment is not None and table.assessment.evidence is not None
-        model, unexplored = table.assessment.model, table.assessment.evidence.n_wanted
-        error, n_nodes = table.tolerance.quantile_of(table.assessment.errors), len(table.X)
+        assert table.assessment is not None
+        assessment, parts = table.assessment, []
+        quantile_of, smoother = table.tolerance.quantile_of, table.smoother
+        falls_short = quantile_of(assessment.errors) > 1
+        if assessment.inner and assessment.border_share:
+            if falls_short and assessment.border_share > _BORDER_SHARE * (
+                1 - table.tolerance.quantile
+            ):
+                size = max(n or 1, round(_MOST_GROWTH / 2 * len(table.X)))
+                parts.append(on_borders(table, size, rng))
+            assessment = assessment.inner
+        if assessment.inner and smoother:
+            error, assessment = quantile_of(assessment.errors), assessment.inner
+            if error > 1 or (falls_short and not parts):
+                # The error falls as the root of the runs, and a round goes half of that way.
+                growth = np.clip((min(error, 10) ** 2 - 1) / 2, *_GROWTH_WITH_NOISE)
+                size = max(n or 1, round(growth * smoother.n_runs))
+                parts.append(place_runs(table, smoother, size, rng))
+            if error > _STILL_ROUGH * max(NOISE_SHARE * quantile_of(assessment.errors), 1):
+                return np.vstack(parts)  # nodes for the interpolator would chase the noise
+            table = replace(table, tolerance=table.tolerance.scaled(NOISE_SHARE))
+        if not sum(map(len, parts)) or quantile_of(assessment.errors) > 1:
+            parts.append(self._new_nodes(table, assessment, n, rng))
+        return np.vstack(parts)
+
+    def _new_nodes(
+        self, table: RoundTable, assessment: Assessment, n: int | None, rng: np.random.Generator
+    ) -> Array:
+        assert assessment.evidence is not None
+        model, unexplored = assessment.model, assessment.evidence.n_wanted
+        error, n_nodes = table.tolerance.quantile_of(assessment.errors), len(table.X)
         # Rounds shrink near the goal, so as not to overshoot it.
         growth = np.clip(model.pace() * np.log(max(error, 1)), model.least_growth, _MOST_GROWTH)
         size = max(1, round(growth * n_nodes), min(unexplored, n_nodes // _MOST_CATCHING_UP))
@@ -78,7 +113,7 @@ class GuidedStrategy(Strategy):
         n_gaps = min(max(rng.binomial(size, _EXPLORED_SHARE), unexplored), most)
         points = fill_gaps(table, n_gaps, rng)
         if model.needs_corners:
-            points = np.vstack([_missing_corners(table), points])
+            points = np.vstack([missing_corners(table), points])
         if len(points) >= size:
             return points
         table = replace(table, pending=np.vstack([table.pending, points]))
@@ -98,7 +133,7 @@ def _fit_surrogates(table: Table, models: list[Model], volumes: Array) -> list[S
     tuned = [Hyperparameters.restore(stored) for stored in notes.recipes]
     growth = _RETUNE_SMALL if n_nodes < ROWS_TUNED_ON / 2 else _RETUNE_LARGE
     if n_nodes >= growth * notes.tuned_at:
-        X, y = table.X[table.apart], table.y[table.apart]
+        X, y = table.domain.embed(table.X[table.apart]), table.y[table.apart]
         allowed = table.tolerance.allowed(y)
         tuned = tune(GP_KERNELS + RBF_KERNELS, (True, False), X, y, allowed, tuned)
         notes.recipes, notes.tuned_at = [each.stored() for each in tuned], n_nodes
@@ -114,13 +149,6 @@ def _fit_surrogates(table: Table, models: list[Model], volumes: Array) -> list[S
 def _typical_error(loo_errors: Array, volumes: Array) -> float:
     """A mean on which models are compared. Nodes count both as nodes and by the volume they own."""
     return float(np.expm1((volumes + 1 / len(volumes)) @ np.log1p(loo_errors) / 2))
-
-
-def _missing_corners(table: Table) -> Array:
-    taken = {row.tobytes() for row in table.taken}
-    missing = [corner for corner in corners(table.n_dims) if corner.tobytes() not in taken]
-    points = np.reshape(missing, (-1, table.n_dims))
-    return points[~table.in_failed_region(points)]
 
 
 def _with_reserve(table: Table, errors: Array, prediction: Prediction) -> tuple[Array, Array]:

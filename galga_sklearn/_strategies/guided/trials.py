@@ -25,7 +25,7 @@ def record_trials(table: Table) -> list[list[float]]:
         before = Surrogate(Hyperparameters.restore(notes.reference), table, known)
         new = np.flatnonzero(~known)[-_KEPT:]
         prediction = Prediction(before, table.X[new])
-        found = table.tolerance.errors(prediction.mean, table.y[new])
+        found = prediction.tolerance.errors(prediction.mean, table.y[new])
         notes.trials = (notes.trials + np.column_stack([found, prediction.std]).tolist())[-_KEPT:]
     notes.known = _compress(table.ids)
     return notes.trials

@@ -1,0 +1,61 @@
+"""The vertices of the polytope that linear constraints cut from the bounds."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial import HalfspaceIntersection, QhullError
+
+from .._regressors.delaunay import hull_vertices
+from .._types import Array
+from .constraints import Inequalities
+from .space import Space
+
+_MOST_TIED = 20  # inputs in linear constraints, whose vertices can grow as 2 to that power
+_SLICES, _MOST_SLICES = 256, 4096  # combinations of whole numbers, each with its own polytope
+
+
+def vertices(space: Space, linear: Inequalities, tied: list[int]) -> Array:
+    """Points whose `tied` inputs lie at the vertices. Their other inputs mean nothing."""
+    if len(tied) > _MOST_TIED:
+        raise ValueError(
+            f"The linear table can have {_MOST_TIED} inputs in its constraints; got {len(tied)}. "
+            "Use estimator='auto'."
+        )
+    whole = [axis for axis in tied if space.inputs[axis].is_discrete]
+    per_axis = max(int(_SLICES ** (1 / max(len(whole), 1))), 2)
+    levels = [np.unique(np.linspace(space.low[i], space.high[i], per_axis).round()) for i in whole]
+    slices = []
+    for values in itertools.islice(itertools.product(*levels), _MOST_SLICES):
+        low, high = space.low.copy(), space.high.copy()
+        low[whole] = high[whole] = values
+        slices.append(_of_a_slice(linear, low, high, [axis for axis in tied if axis not in whole]))
+    points = np.vstack(slices)
+    if not whole or not len(points):
+        return points
+    is_tied = np.isin(np.flatnonzero(space.free), tied)
+    return points[hull_vertices(space.to_unit(points)[:, is_tied])]  # most lie between others
+
+
+def _of_a_slice(linear: Inequalities, low: Array, high: Array, axes: list[int]) -> Array:
+    width, eye = (high - low)[axes], np.eye(len(axes))
+    A, b = linear.A[:, axes] * width, linear.b - linear.margin - linear.A @ low
+    has_terms, shares = A.any(axis=1), np.empty((0, len(axes)))
+    is_possible = np.all(b[~has_terms] >= 0)
+    A = np.vstack([A[has_terms], eye, -eye])
+    b = np.concatenate([b[has_terms], np.ones(len(axes)), np.zeros(len(axes))])
+    if is_possible and not axes:
+        shares = np.empty((1, 0))
+    elif is_possible and len(axes) == 1:
+        first, last = (b / A[:, 0])[A[:, 0] < 0].max(), (b / A[:, 0])[A[:, 0] > 0].min()
+        shares = np.array([[first], [last]]) if first <= last else shares
+    elif is_possible and (centre := linear.centre(low, high)) is not None:
+        try:
+            found = HalfspaceIntersection(np.column_stack([A, -b]), (centre - low)[axes] / width)
+        except QhullError:  # too thin a slice; the planner covers what its vertices would have
+            return np.empty((0, len(low)))
+        shares = found.intersections
+        shares = np.where(np.abs(shares - shares.round()) < 1e-13, shares.round(), shares)
+        shares = shares[np.unique(shares.round(9) + 0.0, axis=0, return_index=True)[1]]
+    points = np.tile(low, (len(shares), 1))
+    points[:, axes] = np.where(shares == 1, high[axes], low[axes] + shares.clip(0, 1) * width)
+    return points

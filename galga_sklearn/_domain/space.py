@@ -1,0 +1,229 @@
+"""The inputs side by side: reading points, and taking them to the unit cube and back."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from .._labels import as_floats, column_names, fields, in_order, unmasked
+from .._types import Array
+from .calling import decode
+from .discrete import Categorical
+from .inputs import Input, read_input
+
+
+class Space:
+    """Inside the package a point is a row of floats, with a label's number in its place.
+
+    Strategies work in the unit cube of the inputs that are not pinned. A measure may reach beyond
+    the cube, as far as `least` and `most`.
+    """
+
+    def __init__(self, bounds: object, log_scale: object = ()) -> None:
+        if not hasattr(bounds, "columns") and column_names(bounds) and fields(bounds):
+            bounds = dict(fields(bounds) or ())
+        self.named = isinstance(bounds, Mapping)
+        if not isinstance(bounds, Mapping):
+            if not np.iterable(bounds):
+                raise ValueError(f"bounds must be (low, high) pairs, or a dict; got {bounds!r}.")
+            bounds = {f"x{axis}": given for axis, given in enumerate(bounds)}
+        self.names: list[str] = list(bounds)
+        if not all(isinstance(name, str) for name in self.names):
+            raise ValueError(f"The names in bounds must be strings; got {self.names}.")
+        # Inputs without names take the labels of the first labelled runs.
+        self.labels = self.names if self.named else None
+
+        axes = [log_scale]
+        if isinstance(log_scale, Iterable) and not isinstance(log_scale, str):
+            axes = list(log_scale)
+        logged = {self.position(axis, "log_scale") for axis in axes if axis is not None}
+        inputs = [read_input(*item, axis in logged) for axis, item in enumerate(bounds.items())]
+        if all(each.low == each.high for each in inputs):
+            raise ValueError("bounds pin every input; at least one needs low < high.")
+        self.least, self.most = np.array([each.limits for each in inputs], dtype=float).T
+        self._span(inputs)
+
+    def _span(self, inputs: list[Input]) -> None:
+        self.inputs = inputs
+        self.log = np.array([each.is_log for each in inputs])
+        self.low, self.high = np.array([(each.low, each.high) for each in inputs], dtype=float).T
+        self.free = self.low < self.high
+        self.varying = [(int(axis), inputs[axis]) for axis in np.flatnonzero(self.free)]
+        self.n_free = len(self.varying)
+        # These have an entry for each axis of the unit cube.
+        self.widths = np.array([each.span[1] for _, each in self.varying])
+        self.is_continuous = np.array([not each.is_discrete for _, each in self.varying])
+        self.is_ordered = np.array([each.is_ordered for _, each in self.varying])
+        self.has_walls = self.is_continuous & [not each.is_periodic for _, each in self.varying]
+
+    @staticmethod
+    def around(X: object) -> object:
+        """The bounds that just hold `X`. A column of text or of categories gives labels."""
+        if X is None:
+            raise ValueError("bounds is needed, unless there are points to take the range of.")
+        names = column_names(X)
+        try:
+            table = np.asarray(unmasked(in_order(X, names or ())))
+        except ValueError as error:
+            raise ValueError(f"X must be a table of points: {error}") from None
+        if table.ndim != 2 or not len(table):
+            raise ValueError(f"X must be a table of points, (n, D); got shape {table.shape}.")
+        kinds = [str(dtype) for dtype in getattr(X, "dtypes", ())] or [""] * table.shape[1]
+        inputs: list[object] = []
+        for column, kind in zip(table.T, kinds, strict=True):
+            try:
+                values = None if kind == "category" else as_floats(column)
+            except ValueError:
+                values = None
+            if values is not None and not np.isfinite(values).all():
+                raise ValueError(f"Row {np.isfinite(values).argmin()} of X is NaN, inf or masked.")
+            inputs.append(
+                Categorical(set(column)) if values is None else (values.min(), values.max())
+            )
+        return dict(zip(names, inputs, strict=True)) if names else inputs
+
+    def bare(self) -> "Space":
+        """The inputs alone, which any pickle can hold."""
+        space = Space(dict(zip(self.names, self.inputs, strict=True)))
+        space.named, space.labels = self.named, self.labels
+        return space
+
+    def position(self, axis: object, parameter: str) -> int:
+        """The column of an input that is given by name or position."""
+        if isinstance(axis, str) and axis in self.names:
+            return self.names.index(axis)
+        size = len(self.names)
+        if isinstance(axis, int | np.integer) and type(axis) is not bool and -size <= axis < size:
+            return int(axis) % size
+        raise ValueError(
+            f"{parameter} has the unknown input {axis!r}; use a name from {self.names} or a "
+            f"position below {size}."
+        )
+
+    @property
+    def n_effective(self) -> int:
+        """The count of inputs that vary, in which each label but the first counts as one."""
+        return sum(1 if each.is_ordered else len(each.corners()) - 1 for _, each in self.varying)
+
+    def draw(self, uniform: Array) -> Array:
+        pairs = zip(self.varying, uniform.T, strict=True)
+        return np.column_stack([each.draw(column) for (_, each), column in pairs])
+
+    def to_unit(self, X: Array) -> Array:
+        return np.stack([each.to_unit(X[..., axis]) for axis, each in self.varying], axis=-1)
+
+    def from_unit(self, unit: Array) -> Array:
+        """The nearest points that are within the bounds."""
+        X = np.tile(self.low, (len(unit), 1))
+        for (axis, each), column in zip(self.varying, unit.T, strict=True):
+            X[:, axis] = each.wrap(each.from_unit(column))
+        return self.nearest(X)
+
+    def nearest(self, X: Array) -> Array:
+        whole = [each.is_discrete for each in self.inputs]
+        return (np.where(whole, X.round(), X) if any(whole) else X).clip(
+            self.least, self.most
+        ) + 0.0
+
+    def snap(self, unit: Array) -> Array:
+        """The points with whole numbers where those are needed."""
+        if self.is_continuous.all():
+            return unit.copy()
+        return np.where(self.is_continuous, unit, self.to_unit(self.from_unit(unit)))
+
+    def embed(self, unit: Array) -> Array:
+        """Points of the unit cube where distances have a meaning, and kernels work."""
+        if self.has_walls.all():
+            return unit
+        return np.hstack([i.embed(u) for (_, i), u in zip(self.varying, unit.T, strict=True)])
+
+    def features(self, X: Array, smooth: bool = True) -> Array:
+        """What a regressor sees: the inputs in their own units, with log axes as logarithms."""
+        return np.hstack([i.features(x, smooth) for i, x in zip(self.inputs, X.T, strict=True)])
+
+    def close_seams(self, points: Array, unit: bool) -> tuple[Array, Array]:
+        """The points, then copies at `high` of those at a periodic `low`; and each one's row."""
+        rows = np.arange(len(points))
+        for position, (axis, each) in enumerate(self.varying):
+            column, low, high = (position, 0, 1) if unit else (axis, each.low, each.high)
+            if each.is_periodic:
+                on_seam = points[:, column] == low
+                copies = np.where(np.arange(points.shape[1]) == column, high, points[on_seam])
+                points, rows = np.vstack([points, copies]), np.append(rows, rows[on_seam])
+        return points, rows
+
+    def feature_inputs(self, smooth: bool = True) -> Array:
+        """The input that each feature comes from."""
+        counts = [each.features(np.full(1, each.high), smooth).shape[1] for each in self.inputs]
+        return np.repeat(np.arange(len(counts)), counts)
+
+    def decode(self, X: Array) -> Array:
+        """Points as the user sees them."""
+        return decode(self.inputs, X)
+
+    def read_points(self, X: object, labels: list[str] | None = None) -> Array:
+        """`X` as an (n, D) array of finite numbers. Named columns may come in any order."""
+        n_inputs, given = len(self.names), column_names(X)
+        labels = self.labels or labels
+        if labels is None and given and sorted(given) != sorted(self.names):
+            labels = given
+            if n_inputs > 1:
+                warnings.warn(
+                    f"X has the columns {given}, but the inputs have no names, so the columns "
+                    "are taken in that order. Give bounds as a dict to have them read by name.",
+                    stacklevel=3,
+                )
+        X, has_labels = (
+            in_order(X, labels or self.names),
+            not all(i.is_ordered for i in self.inputs),
+        )
+        try:
+            if has_labels:
+                points = np.array(unmasked(X), dtype=object)
+            else:
+                points = X if type(X) is np.ndarray and X.dtype == float else as_floats(X)
+            if points.ndim < 2 and (n_inputs == 1 or points.size in (0, n_inputs)):
+                points = points.reshape(-1, n_inputs)
+            if has_labels and points.shape[1:] == (n_inputs,):
+                points = np.column_stack(
+                    [i.encode(x) for i, x in zip(self.inputs, points.T, strict=True)]
+                )
+        except LookupError as unknown:
+            raise ValueError("Row {} of X {}.".format(*unknown.args)) from None
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"X must be an (n, {n_inputs}) array of numbers: {error}") from None
+        if points.shape[1:] != (n_inputs,):
+            raise ValueError(
+                f"X must have {n_inputs} columns, for {self.names}; got shape {points.shape}."
+            )
+        self._refuse(points, ~np.isfinite(points), "is NaN, inf or masked")
+        self._refuse(points, self.log & (points <= 0), "is not positive, on a log axis")
+        if any(each.is_periodic for each in self.inputs):
+            points = np.column_stack(
+                [i.wrap(x) for i, x in zip(self.inputs, points.T, strict=True)]
+            )
+        return points
+
+    def rounding(self, X: Array) -> Array:
+        return np.stack([i.rounding(X[..., axis]) for axis, i in enumerate(self.inputs)], axis=-1)
+
+    def admit(self, X: Array) -> Array:
+        """A copy of `X` inside the bounds. A point further out than rounding is refused."""
+        inside = self.nearest(X)
+        is_off = np.abs(X - inside) > self.rounding(inside)
+        self._refuse(X, is_off & (X.clip(self.least, self.most) != X), "is outside the bounds")
+        self._refuse(X, is_off, "is not a whole number")
+        return inside
+
+    def describe(self, x: Array) -> str:
+        values = [each.decode(x[[axis]])[0] for axis, each in enumerate(self.inputs)]
+        texts = [f"{value:.4g}" if isinstance(value, float) else value for value in values]
+        return ", ".join(f"{name}={text}" for name, text in zip(self.names, texts, strict=True))
+
+    def _refuse(self, X: Array, faults: Array, problem: str) -> None:
+        if faults.any():
+            row, axis = np.argwhere(faults)[0]
+            raise ValueError(
+                f"Row {row} of X {problem}: {self.names[axis]!r} is {float(X[row, axis])!r}, and "
+                f"its bounds are ({self.least[axis]:g}, {self.most[axis]:g})."
+            )

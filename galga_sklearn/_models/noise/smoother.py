@@ -1,0 +1,151 @@
+"""The mean of every output, from runs that may repeat."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..._domain.space import Space
+from ..._smooth.kernels import GP_KERNELS, Kernel
+from ..._smooth.surface import binary_scale
+from ..._state import NoisyKernel, Notes
+from ..._types import Array
+from .mean import MeanModel, Nodes
+
+MOST_NODES = 400  # beyond which runs are pooled, since the cost grows as the cube
+_MOST_GROUPS = 4  # of outputs that are defined alike; each has a kernel of its own to tune
+_RETUNE = 1.3  # growth of the runs that is worth new kernels
+_STATED_RUNS = 20  # a noise level that the user gives counts as this many repeats of each point
+_LOG_NOISE = 0.2  # a relative error beyond which the logarithm of a mean is far from normal
+
+
+class Smoother:
+    """`X` and `y` have a row for each run, and `stated` is each output's noise if that is known."""
+
+    def __init__(
+        self, space: Space, X: Array, y: Array, stated: Array | None, notes: Notes
+    ) -> None:
+        _, first, node_of = np.unique(X, axis=0, return_index=True, return_inverse=True)
+        self.rows, node_of = np.unique(first[node_of.ravel()], return_inverse=True)
+        self.space, self.n_runs, self.X = space, len(X), X[self.rows]
+        self._unit = binary_scale(np.nan_to_num(y))
+        defined, y = ~np.isnan(y), np.nan_to_num(y) / self._unit
+
+        def by_node(values: Array) -> Array:
+            totals = np.zeros((len(self.rows), y.shape[1]))
+            np.add.at(totals, node_of, values)
+            return totals
+
+        self._counts = by_node(defined)
+        self.missing = self._counts == 0
+        self._means = by_node(y) / np.maximum(self._counts, 1)
+        self._scatter = by_node(defined * (y - self._means[node_of]) ** 2)
+        self._stated = 0 if stated is None else _STATED_RUNS
+        if stated is not None:
+            self._scatter += _STATED_RUNS * (stated / self._unit) ** 2
+
+        kept = [column for group in notes.groups for column in group]
+        is_alike = all((self.missing[:, g] == self.missing[:, g[:1]]).all() for g in notes.groups)
+        is_whole = sorted(kept) == np.flatnonzero(~self.missing.all(axis=0)).tolist()
+        if len(X) >= _RETUNE * notes.smoothed_at or not (is_alike and is_whole):
+            groups = self._group()
+            earlier = notes.noise_kernels if groups == notes.groups else [None] * len(groups)
+            self.models = [self._choose(*each) for each in zip(groups, earlier, strict=True)]
+            notes.groups, notes.smoothed_at = groups, len(X)
+        else:
+            pairs = zip(notes.groups, notes.noise_kernels, strict=True)
+            self.models = [self._fit(group, s[3], _kernel(s), False) for group, s in pairs]
+        self.groups = list(zip(notes.groups, self.models, strict=True))
+        notes.noise_kernels = [
+            (m.kernel.name, m.kernel.rates.tolist(), m.kernel.warps.tolist(), m.log, m.kernel.noise)
+            for m in self.models
+        ]
+
+    def mean(self, points: Array) -> Array:
+        return self._gather(points, "mean", 1.0)
+
+    def noise(self, points: Array) -> Array:
+        """The standard deviation of one run, (n, K)."""
+        return self._gather(points, "noise", 0.0)
+
+    def scale(self, points: Array) -> Array:
+        """What takes each group's own standard deviations to the outputs' units, (n, K)."""
+        return self._gather(points, "scale", 0.0)
+
+    def std(self, points: Array) -> Array:
+        """Of the mean, (n, K)."""
+        std = self.scale(points)
+        for columns, model in self.groups:
+            std[:, columns] *= model.solution.std(self.space.embed(points))[:, None]
+        return std
+
+    def _gather(self, points: Array, method: str, undefined: float) -> Array:
+        values = np.full((len(points), len(self._unit)), undefined)
+        for columns, model in self.groups:
+            values[:, columns] = getattr(model, method)(self.space.embed(points))
+        return values * self._unit
+
+    def _group(self) -> list[list[int]]:
+        """Outputs that are defined at the same nodes, and have a like ratio of signal to noise."""
+        pattern = np.unique(self.missing, axis=1, return_inverse=True)[1].ravel()
+        clarity = np.ptp(self._means, axis=0) / (np.sqrt(self._scatter.sum(axis=0)) + 1e-15)
+        groups = []
+        for each in np.unique(pattern[~self.missing.all(axis=0)]):
+            columns = np.flatnonzero(pattern == each)
+            if len(columns) > _MOST_GROUPS:
+                columns = columns[np.argsort(clarity[columns], kind="stable")]
+            groups += np.array_split(columns, min(len(columns), _MOST_GROUPS))
+        return [sorted(group.tolist()) for group in groups]
+
+    def _choose(self, columns: list[int], earlier: NoisyKernel | None) -> MeanModel:
+        """The likeliest kernel, of the outputs or of their logarithms."""
+
+        def fit(name: str, log: bool) -> MeanModel:
+            is_same = earlier is not None and (earlier[0], earlier[3]) == (name, log)
+            return self._fit(columns, log, _kernel(earlier) if earlier and is_same else name, True)
+
+        models, nodes = [fit(name, False) for name in GP_KERNELS], self._nodes(columns)
+        errors = models[0].noise(nodes.X) / np.sqrt(nodes.counts)[:, None]
+        if np.all(errors < _LOG_NOISE * nodes.means):
+            models += [fit(name, True) for name in GP_KERNELS]
+        return min(models, key=lambda model: model.cost)
+
+    def _fit(self, columns: list[int], log: bool, kernel: Kernel | str, retune: bool) -> MeanModel:
+        nodes = self._nodes(columns)
+        if log and np.any(nodes.means <= 0):
+            log, kernel = False, kernel if isinstance(kernel, str) else kernel.name
+        if len(nodes.X) <= MOST_NODES:
+            return MeanModel(nodes, log, kernel, retune)
+        rough = MeanModel(_pooled(nodes, None), log, kernel, False)
+        pooled = _pooled(nodes, rough)
+        return (
+            MeanModel(pooled, log, rough.kernel, retune)
+            if pooled.means.min() > 0 or not log
+            else rough
+        )
+
+    def _nodes(self, columns: list[int]) -> Nodes:
+        rows = ~self.missing[:, columns[0]]
+        counts = self._counts[rows][:, columns].min(axis=1)
+        means, scatter = self._means[rows][:, columns], self._scatter[rows][:, columns]
+        return Nodes(
+            self.space.embed(self.X[rows]), counts, means, scatter, counts - 1 + self._stated
+        )
+
+
+def _kernel(stored: NoisyKernel) -> Kernel:
+    return Kernel(stored[0], np.array(stored[1]), np.array(stored[2]), stored[4])
+
+
+def _pooled(nodes: Nodes, model: MeanModel | None) -> Nodes:
+    """Each node's runs moved to the nearest of a few, by the difference that `model` expects."""
+    centres, gaps = [0], np.full(len(nodes.X), np.inf)
+    while len(centres) < MOST_NODES:
+        gaps = np.minimum(gaps, np.linalg.norm(nodes.X - nodes.X[centres[-1]], axis=1))
+        centres.append(int(gaps.argmax()))
+    X = nodes.X[centres]
+    owner = KDTree(X).query(nodes.X)[1]
+    member = (owner == np.arange(MOST_NODES)[:, None]).astype(float)
+    moved = nodes.means + (model.mean(X)[owner] - model.mean(nodes.X) if model else 0)
+    counts = member @ nodes.counts
+    means = member @ (nodes.counts[:, None] * moved) / counts[:, None]
+    scatter = member @ (nodes.scatter + nodes.counts[:, None] * (moved - means[owner]) ** 2)
+    return Nodes(X, counts, means, scatter, member @ (nodes.freedom + 1) - 1)

@@ -1,0 +1,94 @@
+"""Taking what a simulator returned apart: into runs, and each run into labelled arrays."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._labels import as_numbers, check_same_rows, fields
+from .._types import Array
+
+
+class Failure(NamedTuple):
+    """A run that gave no result."""
+
+    message: str
+    error: BaseException | None = None
+    trace: str = ""
+
+
+class Entry(NamedTuple):
+    """One array of a result. `labels` are those of its last axis, if it has any."""
+
+    values: Array
+    labels: list[str]
+
+
+class _Row(NamedTuple):
+    """A row of a labelled table. A dict would lose repeated labels."""
+
+    labels: list[object]
+    values: list[object]
+
+
+def split_rows(y: Any, n_points: int) -> list[object]:
+    """One entry of `y` for each point. A lone point's outputs may come without the outer list."""
+    columns, is_series = fields(y) or [], hasattr(y, "iloc") and y.ndim == 1
+    lengths = {len(values) if np.ndim(values) else None for _, values in columns}
+    if (
+        columns
+        and not is_series
+        and None not in lengths
+        and (lengths == {n_points} or n_points > 1)
+    ):
+        if len(lengths) > 1:
+            raise ValueError(f"Each entry of y must have a row for each of {n_points} points.")
+        labels = [label for label, _ in columns]
+        check_same_rows(*(values for _, values in columns))
+        table = zip(*(_rows_of(values) for _, values in columns), strict=True)
+        rows: list[object] = [_Row(labels, list(row)) for row in table]
+    elif isinstance(y, Failure | str | Mapping) or not np.iterable(y):
+        rows = [y]
+    else:
+        rows = list(y)
+        are_arrays = bool(columns) or not any(isinstance(r, Failure | Mapping) for r in rows)
+        if n_points == 1 and len(rows) > 1 and are_arrays:
+            rows = [y if columns else rows]
+    if len(rows) != n_points:
+        raise ValueError(f"X and y must have the same length; got {n_points} and {len(rows)}.")
+    return rows
+
+
+def _rows_of(values: Any) -> list[object]:
+    return [row for _, row in values.iterrows()] if hasattr(values, "iterrows") else list(values)
+
+
+def entries_of(row: object, index: int) -> tuple[list[str], list[Entry]]:
+    """A result's names, if it has any, and its arrays: one for each name, or else just one."""
+    labels: list[object] = []
+    values = [row]
+    if isinstance(row, _Row):
+        labels, values = row
+    elif entries := fields(row):
+        if len(entries) == 1 and getattr(row, "ndim", 0) == 2:  # a frame that is one column
+            return entries_of(entries[0][1], index)
+        labels, values = map(list, zip(*entries, strict=True))
+    try:
+        arrays = [_entry(value) for value in values]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"Row {index} of y must be real numbers, or complex: {error}") from None
+    if not all(entry.values.size for entry in arrays):
+        raise ValueError(f"Row {index} of y must be numbers, but has an empty array.")
+    return [name_of(label) for label in labels], arrays
+
+
+def _entry(value: object) -> Entry:
+    if not (inner := fields(value)):
+        return Entry(as_numbers(value), [])
+    values = np.moveaxis(as_numbers([each for _, each in inner]), 0, -1)
+    return Entry(values, [name_of(label) for label, _ in inner])
+
+
+def name_of(label: object) -> str:
+    """The label as text, in which 400 and 400.0 are one."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)

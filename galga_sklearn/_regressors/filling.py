@@ -1,0 +1,27 @@
+"""Values for a table's gaps, so that one model can serve outputs that are undefined in places."""
+
+import numpy as np
+
+from .._types import Array
+from .smooth import GPRegressor
+
+_MOST_TUNED = 3  # sets of outputs that get a kernel of their own; the others borrow the last
+
+
+def fill_gaps_in(features: Array, y: Array) -> Array:
+    """`y` with each NaN replaced by a smooth continuation of its output, or else by 1."""
+    missing, filled, model = np.isnan(y), np.where(np.isnan(y), 1.0, y), GPRegressor()
+    patterns, pattern_of = np.unique(missing.T, axis=0, return_inverse=True)
+    partly = [i for i in np.argsort(patterns.sum(axis=1)) if 0 < patterns[i].sum() < len(y)]
+    for count, index in enumerate(partly):
+        gaps, columns = patterns[index], pattern_of.ravel() == index
+        if count == _MOST_TUNED:
+            model.set_params(
+                kernel=model.kernel_, length_scale=model.length_scale_, warp=model.warp_
+            )
+        known = y[np.ix_(~gaps, columns)]
+        # Far from its data a surface may swing widely, and would then rule every fit.
+        low, high = known.min(axis=0), known.max(axis=0)
+        guess = model.fit(features[~gaps], known).predict(features[gaps])
+        filled[np.ix_(gaps, columns)] = guess.clip(low - 2 * (high - low), high + 2 * (high - low))
+    return filled
