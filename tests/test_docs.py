@@ -109,6 +109,34 @@ def test_prosail_example():
     assert np.quantile(names["errors"].max(axis=1), 0.95) < MARGIN * 0.02
 
 
+def test_ignition_example():
+    names = example("ignition.py")
+    hydrogen, oxygen, _ = names["sampler"].X_.T
+    assert names["sampler"].stop_reason_ == "converged"
+    assert np.all((hydrogen + oxygen <= 0.5 + 1e-9) & (hydrogen <= 2 * oxygen + 1e-9))
+    assert np.quantile(names["delay_errors"], 0.95) < MARGIN * 0.02
+    assert np.quantile(names["flame_errors"], 0.95) < MARGIN * 5
+
+
+@pytest.mark.filterwarnings("error::galga_sklearn.ExtrapolationWarning")
+def test_chain_example():
+    names = example("chain_emulator.py")
+    exact, emulated = names["exact"], names["emulated"]
+    assert names["sampler"].stop_reason_ == "converged"
+    assert np.quantile(names["errors"], 0.95) < MARGIN * 0.001
+    # Two such chains differ by chance, by about a tenth of the posterior's width.
+    assert np.all(np.abs(emulated.mean(axis=0) - exact.mean(axis=0)) < 0.5 * exact.std(axis=0))
+    assert emulated.std(axis=0) == pytest.approx(exact.std(axis=0), rel=0.3)
+    assert plt.imread("chain_emulator.png").ndim == 3
+
+
+def test_photon_example():
+    names = example("photon_count.py")
+    assert names["sampler"].stop_reason_ == "converged"
+    assert np.quantile(names["table_errors"], 0.95) < 1.5 * 10  # noise makes the stop less sure
+    assert np.quantile(names["run_errors"], 0.95) > 2 * 10
+
+
 def test_interpolator_example():
     assert type(example("choose_interpolator.py")["search"].best_estimator_[-1]).__name__ == (
         "GPRegressor"
