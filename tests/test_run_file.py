@@ -175,6 +175,40 @@ def test_format_1_opens_whole_and_resumes(tmp_path):
     assert sampler.retry().set_params(rtol=0.05).fit().stop_reason_ == "converged"
 
 
+def test_format_1_becomes_format_2_at_its_first_write(tmp_path):
+    def contents():
+        with closing(sqlite3.connect(path)) as database:
+            queries = "PRAGMA user_version", "SELECT * FROM results", "SELECT * FROM history"
+            return [database.execute(query).fetchall() for query in queries]
+
+    fixture = ROOT / "tests" / "data" / "format-1.db"
+    path = shutil.copy(fixture, tmp_path / "old.db")
+    old, before = GALGASampler.load(path, checkpoint=path), contents()
+    X, y, pending, predicted = old.X_, old.y_, old.pending_, old.predict([[0.5, 0.5]])
+    assert path.read_bytes() == fixture.read_bytes()
+    old.release(pending[:1])
+    assert (before[0], contents()) == ([(1,)], [[(2,)], *before[1:]])
+    new = GALGASampler.load(path)
+    assert new.get_params() == old.get_params()
+    assert new.failure_messages_ == ["The result contains NaN or inf."]
+    for found, expected in (new.X_, X), (new.y_, y), (new.pending_, pending[1:]):
+        assert_array_equal(found, expected)
+    assert_allclose(new.predict([[0.5, 0.5]]), predicted)
+
+
+def test_format_2_opens_whole(tmp_path):
+    sampler = GALGASampler.load(shutil.copy(ROOT / "tests" / "data" / "format-2.db", tmp_path))
+    assert repr(sampler.bounds) == (
+        "Domain({'a': (0.0, 1.0), 'n': Integer(low=1, high=3), 'c': Categorical(['rural', None]), "
+        "'oz': norm(300.0, 30.0)}, constraints=['a + 0.1 * n <= 1.1'])"
+    )
+    assert (sampler.rtol, sampler.partial, len(sampler.pending_)) == ({"z": 0.05}, True, 2)
+    (a, n, c, oz), y = sampler.X_.T, sampler.unflatten(sampler.y_)
+    assert_allclose(y["s"], np.array([n + a, np.where(c == "rural", oz, np.nan)], float).T)
+    assert_allclose(y["z"], (1 + 1j * a).astype(complex))
+    assert len(sampler.release().ask(2)) == 2
+
+
 @posix_only
 def test_repeated_kills_lose_nothing(path, tmp_path):
     n_kills = 25

@@ -36,12 +36,18 @@ class Command:
             )
 
     def fill(self, x: Array) -> list[str]:
-        # Parsers take -5e-05 for an option, and refuse 16.0 for a count. Adding 0 unsigns a zero.
-        texts = [np.format_float_positional(value + 0.0, trim="-") for value in x.tolist()]
+        texts = list(map(_as_word, x.tolist()))
         if self.in_order:
             return self.words + texts
         values = dict(zip(self.names, texts, strict=True))
         return [_BRACES.sub(lambda m: values.get(m[1], m[0]), word) for word in self.words]
+
+
+def _as_word(value: object) -> str:
+    # Parsers take -5e-05 for an option, and refuse 16.0 for a count. Adding 0 unsigns a zero.
+    if isinstance(value, float):
+        return np.format_float_positional(value + 0.0, trim="-")
+    return str(value)
 
 
 def _is_misspelt(match: re.Match[str], unused: list[str]) -> bool:

@@ -10,31 +10,37 @@ import numpy as np
 
 from .. import GALGASampler
 from .. import plot as plots
-from .._csv.sheet import write_sheet
 from .._draft import draft_of
 from .._optional import require
-from .config import check_names, read_settings
+from .config import DOMAIN_KEYS, check_named_settings, check_names, read_settings
 from .external import Program
+from .inputs import read_domain
 from .messages import NOT_CONVERGED, NOTHING_TO_ASK, say
-from .results import open_sheet, read_queries, tell_sheet
+from .results import open_sheet, read_points, tell_sheet, write_points
 
 
 def _load(arguments: Namespace, **params: object) -> GALGASampler:
-    return GALGASampler.load(arguments.file, None, checkpoint=arguments.file, **params)
+    try:
+        return GALGASampler.load(arguments.file, None, **{"checkpoint": arguments.file} | params)
+    except ValueError as error:
+        if "holds no code" not in str(error):
+            raise
+        raise ValueError(f"{error} Only Python can do that; `galga status` works.") from None
 
 
 def init(arguments: Namespace) -> None:
     settings, exists = read_settings(arguments), Path(arguments.file).exists()
     outputs = settings.pop("outputs", [])
-    if not exists and not settings.get("bounds"):
-        raise ValueError("init needs the inputs: give --input NAME=LOW:HIGH, or --config.")
-    if exists:
-        stored = GALGASampler.load(arguments.file, checkpoint=None).get_params(deep=False)
-        settings = stored | settings
-    sampler = GALGASampler(**settings | {"checkpoint": arguments.file})
+    stored = _load(arguments, checkpoint=None) if exists else None
+    given = {key: settings.pop(key) for key in DOMAIN_KEYS if key in settings}
+    domain = read_domain(given, stored.domain_ if stored else None)
+    check_names(domain.names, outputs)
+    settings = (stored.get_params(deep=False) if stored else {}) | settings | domain.arguments()
+    sampler = GALGASampler(**settings | {"checkpoint": arguments.file, "output_names": outputs})
     sampler.ask(0)
-    check_names(sampler.domain_.names, outputs)
-    sampler.set_params(output_names=outputs).save(arguments.file)
+    if sampler.output_names_:
+        check_named_settings(settings, sampler.output_names_)
+    sampler.save(arguments.file)
     say(f"{'updated' if exists else 'created'} {arguments.file}")
 
 
@@ -51,18 +57,18 @@ def ask(arguments: Namespace) -> int:
         return NOTHING_TO_ASK
     else:
         points = sampler.ask(arguments.n)
-    write_sheet(sys.stdout, sampler.domain_.names, points)
+    write_points(sampler, points)
     return 0
 
 
 def tell(arguments: Namespace) -> None:
     sampler = _load(arguments)
     before, had_names = sampler.n_evals_, sampler.output_names_
-    with open_sheet(arguments.csv, sampler.domain_.names) as sheet:
+    with open_sheet(arguments.csv, sampler.domain_) as sheet:
         y = tell_sheet(sheet, sampler)
     if not had_names and (names := sampler.output_names_):
         say(f"the outputs are {', '.join(names[:10])}{', ...' * (len(names) > 10)}")
-    n_failed = np.sum(~np.isfinite(y).all(axis=1))
+    n_failed = np.sum(~(np.any if sampler.partial else np.all)(np.isfinite(y), axis=1))
     say(f"read {len(y)} rows ({n_failed} failed), of which {sampler.n_evals_ - before} are new")
     sampler.save(arguments.file)  # with the verdict, which is left for `ask` to act on
     if sampler.stop_reason_:
@@ -71,11 +77,9 @@ def tell(arguments: Namespace) -> None:
 
 def predict(arguments: Namespace) -> None:
     sampler = _load(arguments)
-    names = sampler.domain_.names
-    with open_sheet(arguments.csv, names) as sheet:
-        y = sampler.predict(X := read_queries(sheet, names))
-    unnamed = [f"y{column}" for column in range(y.shape[1])] if y.ndim > 1 else ["y"]
-    write_sheet(sys.stdout, names + (sampler.output_names_ or unnamed), np.column_stack([X, y]))
+    with open_sheet(arguments.csv, sampler.domain_) as sheet:
+        y = sampler.predict(X := read_points(sheet, sampler.domain_))
+    write_points(sampler, X, y)
 
 
 def export(arguments: Namespace) -> None:
@@ -121,7 +125,10 @@ def run(arguments: Namespace) -> int:
     domain, y = sampler.domain_, sampler.y_
     n_outputs = y[0].size if len(y) else len(sampler.output_names_ or ()) or None
     pinned = [name for name, is_free in zip(domain.names, domain.free, strict=True) if not is_free]
-    program = Program(arguments.program, domain.names, arguments.timeout, n_outputs, pinned)
+    check_named_settings(sampler.get_params(deep=False), sampler.output_names_ or [])
+    program = Program(
+        arguments.program, domain.names, arguments.timeout, n_outputs, pinned, sampler.partial
+    )
     if arguments.retry:
         sampler.retry()
     with ThreadPoolExecutor(arguments.jobs) as threads:

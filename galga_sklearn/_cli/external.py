@@ -1,6 +1,6 @@
 """A simulator that is a program."""
 
-import math
+import cmath
 import os
 import shutil
 import subprocess
@@ -26,7 +26,7 @@ class Program:
 
     def __init__(
         self, words: list[str], names: list[str], timeout: float | None, n_outputs: int | None,
-        pinned: Sequence[str] = (),
+        pinned: Sequence[str] = (), partial: bool = False,
     ) -> None:  # fmt: skip
         if not words:
             raise ValueError("Give the simulator's command after --, as in: -- ./simulate {x}")
@@ -35,11 +35,11 @@ class Program:
         if timeout is not None and not 0 < timeout < 1e9:
             raise ValueError(f"--timeout must be a positive number of seconds; got {timeout}.")
         self.command = Command(words, names, pinned)
-        self.timeout, self.n_outputs = timeout, n_outputs
+        self.timeout, self.n_outputs, self.partial = timeout, n_outputs, partial
         self._running: set[subprocess.Popen[bytes]] = set()
         self._stopped = threading.Event()
 
-    def __call__(self, x: Array) -> list[float]:
+    def __call__(self, x: Array) -> list[complex]:
         with TemporaryFile() as out, TemporaryFile() as err:
             code = self._run(self.command.fill(x), out, err)
             if code - 128 in STOP_SIGNALS or -code in STOP_SIGNALS:
@@ -50,7 +50,7 @@ class Program:
                     f"the command exited with {code}: {_tail(err).strip()[-500:]}"
                 )
             numbers = read_printout(_tail(out), self.n_outputs)
-        if all(map(math.isfinite, numbers)):
+        if (any if self.partial else all)(map(cmath.isfinite, numbers)):
             self.n_outputs = len(numbers)
         return numbers
 

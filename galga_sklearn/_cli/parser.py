@@ -18,25 +18,34 @@ examples:
 
 exit codes:
   0  done
-  1  run: the simulator fails everywhere
+  1  run: the simulator fails everywhere, or has stopped working (an outage)
   2  a mistake in the arguments or a file; nothing was changed
   3  run: ended without converging
   4  ask: the run has stopped, so there is nothing to ask
   129, 130, 143  interrupted; finished runs are kept
+  141  standard output was closed early, as by head
 """
 
 INIT_EXAMPLE = """\
 galga init run.db --input p=1:1000 --input t=200:300 --log p --outputs rho cp
+  galga init run.db --input layers=integer:1:6 --input azimuth=periodic:0:360 \\
+      --input aerosol=categorical:rural,urban --input ozone=norm:loc=300:scale=30
   galga init run.db --config problem.toml
   galga init run.db --rtol 0.001        # on an existing run: tighten it and go on
 
 problem.toml:
-  rtol = 0.002
   log_scale = ["p"]
   outputs = ["rho", "cp"]
+  constraints = ["t + 10 * layers <= 340"]
+  [rtol]
+  rho = 0.002
   [bounds]
   p = [1, 1000]
-  t = [200, 300]"""
+  t = [200, 300]
+  layers = {integer = [1, 6]}
+  azimuth = {periodic = [0, 360]}
+  aerosol = ["rural", "urban"]
+  ozone = {distribution = "norm", loc = 300, scale = 30}"""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -59,6 +68,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--config", metavar="TOML", help="settings; flags override it")
     add("--input", action="append", metavar="NAME=LOW:HIGH", help="NAME=VALUE pins an input")
     add("--log", dest="log_scale", action="extend", nargs="+", metavar="NAME", help="log axes")
+    add("--constraint", dest="constraints", action="append", metavar="TEXT", help="'a + b <= 1'")
+    add("--queries", metavar="CSV", help="a sample of the points that will be asked for")
     add("--outputs", nargs="+", metavar="NAME", help="default: the other columns of the first tell")
     add(
         "--strategy",
@@ -66,8 +77,10 @@ def build_parser() -> argparse.ArgumentParser:
         help="guided (the default), paper, sobol or lhs",
     )
     add("--estimator", type=keyword, help="linear (the default), gp, rbf or auto")
-    add("--rtol", type=float, help="relative tolerance; default: 0.01")
-    add("--atol", type=float, nargs="+", help="absolute tolerance, one or one per output")
+    add("--rtol", action="append", metavar="[NAME=]X", help="relative tolerance; default: 0.01")
+    add("--atol", action="extend", nargs="+", metavar="[NAME=]X", help="absolute tolerance")
+    add("--partial", action=argparse.BooleanOptionalAction, help="a NaN spoils one output only")
+    add("--noise", action="append", metavar="[NAME=]X", help="a standard deviation, or auto")
     add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")
     add("--confidence", type=float, help="stop only after an audit at this level")
     add("--max-evals", type=int, help="default: 10000")

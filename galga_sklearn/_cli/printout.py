@@ -3,7 +3,7 @@
 import re
 from itertools import dropwhile
 
-from .._csv.numbers import read_number
+from .._csv.numbers import read_complex, read_number
 
 _RULE = re.compile(r"[-=_]( ?[-=_])+|\*( \*){2,}")
 _STARS = re.compile(r"\*+")  # a rule, or a Fortran field that overflowed
@@ -18,13 +18,15 @@ _ONE_NUMBER_OR_TWO = re.compile(
 _SAY_HOW_MANY = "or name the outputs with `galga init --outputs`, so that their count settles it"
 
 
-def read_printout(printed: str, n_outputs: int | None) -> list[float]:
+def read_printout(printed: str, n_outputs: int | None) -> list[complex]:
     lines = _last_lines(printed)
     rows = [line for line in lines if not _STARS.fullmatch(line)]
     for row in rows:
         if "*" in row or _EMPTY_FIELD.search(row):
             raise ValueError(f"the command's output has an overflowed or empty field: {row!r}")
-    numbers = [number[0] for row in rows for cell in _cells(row) if (number := read_number(cell))]
+    numbers = [
+        number for row in rows for cell in _cells(row) if (number := _read(cell)) is not None
+    ]
     if not numbers or len(numbers) != (n_outputs or len(numbers)):
         raise ValueError(
             f"the command's output ends with {len(numbers)} numbers, not "
@@ -33,6 +35,10 @@ def read_printout(printed: str, n_outputs: int | None) -> list[float]:
     if n_outputs is None:  # otherwise a wrong reading would have given the wrong count
         _refuse_ambiguity(lines)
     return numbers
+
+
+def _read(cell: str) -> complex | None:
+    return number[0] if (number := read_number(cell)) else read_complex(cell)
 
 
 def _cells(line: str) -> list[str]:
@@ -46,7 +52,7 @@ def _last_lines(printed: str) -> list[str]:
         if _RULE.fullmatch(line):
             if lines:
                 break
-        elif all(map(read_number, _cells(line))):
+        elif None not in map(_read, _cells(line)):
             lines.append(line)
         else:
             break

@@ -1,5 +1,6 @@
 """Points and results from a CSV file."""
 
+import math
 import re
 import sys
 from collections.abc import Iterator
@@ -7,49 +8,120 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .. import GALGASampler
-from .._csv.sheet import Sheet, read_sheet
+from .. import Categorical, Domain, GALGASampler
+from .._csv.labels import Labels, check_labels
+from .._csv.sheet import PARTS, Sheet, in_parts, read_sheet, write_sheet
+from .._csv.text import label
 from .._types import Array
+
+_PART = re.compile(r"(?i)\.(real|imag)$")
+_ELEMENT = re.compile(r"(.*)\[(\d{1,6}(?: \d{1,6})*)\]")
+
+
+def labels_of(domain: Domain) -> Labels:
+    pairs = zip(domain.names, domain.inputs, strict=True)
+    return {name: each.labels for name, each in pairs if isinstance(each, Categorical)}
 
 
 @contextmanager
-def open_sheet(path: str, names: list[str]) -> Iterator[Sheet]:
+def open_sheet(path: str, domain: Domain) -> Iterator[Sheet]:
     """The file's table. A complaint about one of its rows is put in terms of its line."""
     if path == "-":
-        sheet = read_sheet(sys.stdin.buffer, names)
+        sheet = read_sheet(sys.stdin.buffer, domain.names, labels_of(domain))
     else:
         with open(path, "rb") as stream:
-            sheet = read_sheet(stream, names)
+            sheet = read_sheet(stream, domain.names, labels_of(domain))
     try:
         yield sheet
     except ValueError as error:
-        if row := re.match(r"Row (\d+) of X", str(error)):
-            raise ValueError(
-                f"Line {sheet.rows[int(row[1])][0]}{str(error)[row.end() :]}"
-            ) from None
+        if row := re.match(r"Row (\d+) of (X|queries)", str(error)):
+            where = f"Line {sheet.rows[int(row[1])][0]}" + f" of {path}" * (row[2] != "X")
+            raise ValueError(where + str(error)[row.end() :]) from None
         raise
 
 
-def read_queries(sheet: Sheet, names: list[str]) -> Array:
-    columns = sheet.columns(names)
-    return sheet.with_notation_of(columns).numbers(columns, allow_missing=False)[..., 0]
+def read_points(sheet: Sheet, domain: Domain) -> Array:
+    columns = sheet.columns(domain.names)
+    codes = sheet.with_notation_of(columns).numbers(columns, allow_missing=False)[..., 0]
+    return domain.decode(codes)
+
+
+def write_points(sampler: GALGASampler, X: Array, y: Array | None = None) -> None:
+    """Write points, and any predictions for them, to standard output."""
+    check_labels(labels_of(domain := sampler.domain_))
+    names, values = ([], np.empty((len(X), 0))) if y is None else _columns(sampler, y)
+    is_whole = [each.is_discrete and each.is_ordered for each in domain.inputs]
+    rows = (
+        [int(v) if whole and v == int(v) else v for v, whole in zip(x, is_whole, strict=True)] + row
+        for x, row in zip(X.tolist(), values.tolist(), strict=True)
+    )
+    write_sheet(sys.stdout, domain.names + names, rows)
 
 
 def tell_sheet(sheet: Sheet, sampler: GALGASampler) -> Array:
     """Tell the sheet's runs, and return their outputs."""
-    inputs = sheet.columns(sampler.domain_.names)
-    names = sampler.output_names_ or [
-        name
-        for column, name in enumerate(sheet.header)
-        if name and column not in inputs and not sheet.holds_notes(column)
-    ]
+    domain, sheet = sampler.domain_, sheet.split_complex()
+    inputs = sheet.columns(domain.names)
+    names = sampler.output_names_ or _names_in(sheet, inputs)
     if not names or not sheet.rows:
         raise ValueError(f"The file has no {'rows' if names else 'output columns of numbers'}.")
-    outputs = sheet.columns(names)
+    known = sampler.unflatten(sampler.y_[:1]) if len(sampler.y_) else None
+    shapes = {name: v.shape[1:] for name, v in known.items()} if isinstance(known, dict) else {}
+    layout = {name: _layout(sheet, name, shapes.get(name)) for name in names}
+    outputs = sheet.columns([cell for cells in layout.values() for cell in cells.flat])
     sheet = sheet.with_notation_of(inputs + outputs)
     X, places, digits = sheet.numbers(inputs, allow_missing=False).transpose(2, 0, 1)
     # Trailing zeros are often dropped, so a column is as fine as its finest cell shows.
     places = np.maximum(places.min(axis=0), places + digits - digits.max(axis=0)).clip(-300, 300)
-    y = sheet.numbers(outputs, allow_missing=True)[..., 0]
-    sampler.tell(X, dict(zip(names, y.T, strict=True)), rounding=0.5000001 * 10.0**places)  # type: ignore[arg-type]
-    return y
+    rounding = 0.5000001 * 10.0**places * [not each.is_discrete for each in domain.inputs]
+    flat, y = sheet.numbers(outputs, allow_missing=True)[..., 0], {}
+    ends = np.cumsum([cells.size for cells in layout.values()])[:-1]
+    for (name, cells), piece in zip(layout.items(), np.split(flat, ends, axis=1), strict=True):
+        parts = np.ascontiguousarray(piece).reshape(-1, *cells.shape)
+        y[name] = (parts.view(complex) if cells.shape[-1] == len(PARTS) else parts)[..., 0]
+    sampler.tell(domain.decode(X), y, rounding=rounding)  # type: ignore[arg-type]
+    return flat
+
+
+def _names_in(sheet: Sheet, inputs: list[int]) -> list[str]:
+    """The outputs of a run that has no names for them yet."""
+    cells = [
+        name
+        for column, name in enumerate(sheet.header)
+        if name and column not in inputs and not sheet.holds_notes(column)
+    ]
+    found, stems = set(map(label, cells)), [_PART.sub("", cell) for cell in cells]
+    names = [
+        stem if {label(stem + end) for end in PARTS} <= found else cell
+        for cell, stem in zip(cells, stems, strict=True)
+    ]
+    return list(dict.fromkeys(names))
+
+
+def _layout(sheet: Sheet, name: str, shape: tuple[int, ...] | None) -> Array:
+    """The headings of an output's columns, in its shape, with a last axis for complex parts."""
+    found = set(map(label, sheet.header))
+    if shape is None:
+        matches = [_ELEMENT.fullmatch(_PART.sub("", cell)) for cell in found]
+        indices = [tuple(map(int, m[2].split())) for m in matches if m and m[1] == label(name)]
+        is_array = indices and label(name) not in found
+        shape = tuple(n + 1 for n in max(indices)) if is_array else ()
+        if math.prod(shape) > len(found):
+            raise ValueError(f"The header lacks some columns of {name!r}, whose shape is {shape}.")
+    cells = _elements(name, shape)
+    is_complex = label(cells[0]) not in found and label(cells[0] + PARTS[0]) in found
+    headings = [cell + end for cell in cells for end in (PARTS if is_complex else [""])]
+    return np.array(headings, object).reshape(*shape, -1)
+
+
+def _elements(name: str, shape: tuple[int, ...]) -> list[str]:
+    return [f"{name}[{' '.join(map(str, i))}]" if i else name for i in np.ndindex(*shape)]
+
+
+def _columns(sampler: GALGASampler, y: Array) -> tuple[list[str], Array]:
+    arrays, size = sampler.unflatten(y), math.prod(y.shape[1:])
+    if not isinstance(arrays, dict):
+        names = sampler.output_names_ or [f"y{k}" if y.ndim > 1 else "y" for k in range(size)]
+        return in_parts(names, y.reshape(-1, size), np.full(size, np.iscomplexobj(y)))
+    cells = [(c, np.iscomplexobj(v)) for n, v in arrays.items() for c in _elements(n, v.shape[1:])]
+    return in_parts([cell for cell, _ in cells], y, np.array([each for _, each in cells]))

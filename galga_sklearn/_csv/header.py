@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from .labels import Labels, find_label
 from .numbers import count_numbers, is_missing
 from .text import label, read_record, split_cells
 
@@ -26,13 +27,13 @@ class Header(NamedTuple):
     end: int  # the line after it
 
 
-def find_header(lines: list[str], names: Sequence[str] | None) -> Header | None:
+def find_header(lines: list[str], names: Sequence[str] | None, labels: Labels) -> Header | None:
     """A title or comment may name the columns too, so take the line that the data fits best."""
     options: list[Header] = []
     for number in range(min(len(lines), _MAX_PREAMBLE)):
         for delimiter in _DELIMITERS:
             with suppress(csv.Error):
-                if option := _as_header(lines, number, delimiter, names):
+                if option := _as_header(lines, number, delimiter, names, labels):
                     options.append(option)
         if any(not option.lacks_data and not option.is_comment for option in options):
             break
@@ -44,8 +45,15 @@ def as_names(cells: list[str]) -> list[str]:
     return [cell.removeprefix("'") or cell for cell in cells]
 
 
-def are_units(cells: list[str]) -> bool:
-    """Whether no cell holds a value, or stands for one as `0.5m`, `NaN` and `error` do."""
+def are_units(cells: list[str], header: list[str], labels: Labels) -> bool:
+    """Whether no cell holds a value or a label, or stands for one as `0.5m` and `NaN` do."""
+    words = {label(name): own for name, own in labels.items()}
+    pairs = [(label(name), cell) for name, cell in zip(header, cells, strict=False) if name]
+    if any(find_label(cell, words.get(name, ())) is not None for name, cell in pairs):
+        return False
+    if all(name in words for name, _ in pairs):  # labels have no units, so it is a wrong one
+        return False
+    cells = [cell for _, cell in pairs]
     return any(cells) and not any(
         re.search(r"(?i)\d|err|fail", _DIGITS_OF_A_UNIT.sub("", cell))
         or (is_missing(cell) and cell not in ("", "-", "nA"))
@@ -54,7 +62,7 @@ def are_units(cells: list[str]) -> bool:
 
 
 def _as_header(
-    lines: list[str], number: int, delimiter: str, names: Sequence[str] | None
+    lines: list[str], number: int, delimiter: str, names: Sequence[str] | None, labels: Labels
 ) -> Header | None:
     wanted = {label(name) for name in names or ()}
     is_comment = lines[number].lstrip(' "').startswith("#")
@@ -65,9 +73,10 @@ def _as_header(
     if not wanted <= set(map(label, cells)) or (not wanted and (is_comment or len(cells) < 2)):
         return None
     data, after = _next_row(lines, end, delimiter)
-    if wanted and are_units(data) and not wanted <= set(map(label, data)):
+    if wanted and are_units(data, cells, labels) and not wanted <= set(map(label, data)):
         data, _ = _next_row(lines, after, delimiter)
-    lacks_data, is_ragged = count_numbers(data) < (len(wanted) or 2), len(data) != len(cells)
+    lacks_data = count_numbers(data) < (len(wanted) or 2) - len(labels)
+    is_ragged = len(data) != len(cells)
     return Header(lacks_data, is_comment, number, is_ragged, delimiter, as_names(cells), end)
 
 

@@ -7,6 +7,8 @@ _NUMBER = re.compile(r"([+-]?)(\d*)(?:[.,](\d*))?(?:[ed]([+-]?\d+)|(?<=\d)([+-]\
 _MISSING = re.compile(
     r"|[+-]?(nan|inf|infinity|∞)|-?nan\(\w*\)|n/?a|n\.a\.|null|none|-|\*+|#[\w/]+[!?]?"
 )
+_REAL = r"(\d+\.?\d*|\.\d+|nan|inf)(e[+-]?\d+)?"
+_COMPLEX = re.compile(rf"\(?([+-]?{_REAL}[+-]{_REAL}[ij]|[+-]?{_REAL}j)\)?", re.A)
 _LONGEST_EXPONENT = 6  # characters; more than any float needs, even with padding
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # NFKC would make 10² into 102
 _NEGATIVE = re.compile(r"\(([\d.,][^()]*)\)|([\d.,][^-]*)-")
@@ -41,6 +43,12 @@ def read_number(cell: str) -> tuple[float, int, int] | None:
         return None
     value = float(f"{sign}{whole}.{fraction}0e{exponent}")
     return value, int(exponent) - len(fraction), len((whole + fraction).lstrip("0"))
+
+
+def read_complex(cell: str) -> complex | None:
+    """`1+2j` or `(1+2j)` as Python writes them, and `1+2i` as spreadsheets do."""
+    match = _COMPLEX.fullmatch(_tidy(cell))
+    return complex(match[1][:-1] + "j") if match else None
 
 
 def plain(cell: str, separator: str = "") -> str:

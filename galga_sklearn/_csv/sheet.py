@@ -1,36 +1,59 @@
-"""A table of numbers under a header, to and from CSV."""
+"""A table of numbers and labels under a header, to and from CSV."""
 
 import csv
 import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import chain
 from typing import IO
 
 import numpy as np
 
 from .._types import Array
 from .header import Header, are_units, as_names, find_header
-from .numbers import count_numbers, is_missing, plain, read_number, thousands_separator
+from .labels import Labels, as_text, find_label
+from .numbers import (
+    count_numbers,
+    is_missing,
+    plain,
+    read_complex,
+    read_number,
+    thousands_separator,
+)
 from .text import decodings, label, read_record, split_cells, split_lines
 
 MAX_BYTES = 2**30
+PARTS = ".real", ".imag"  # the endings of a complex output's two columns
 
 
 def write_sheet(
-    stream: IO[str], names: Sequence[str], values: Array, preamble: Iterable[Sequence[object]] = ()
+    stream: IO[str],
+    names: Sequence[str],
+    rows: Iterable[Iterable[object]],
+    preamble: Iterable[Sequence[object]] = (),
 ) -> None:
-    """Write numbers in full. A name that a spreadsheet would run as a formula gets a leading '."""
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerows(preamble)
-    stream.write(",".join(map(_header_cell, names)) + "\n")
-    writer.writerows(row.tolist() for row in values)
+    """Write numbers in full, and text so that it stays text."""
+    csv.writer(stream, lineterminator="\n").writerows(preamble)
+    for row in chain([names], rows):
+        stream.write(",".join(map(_cell, row)) + "\n")
 
 
-def _header_cell(name: str) -> str:
+def _cell(value: object) -> str:
     """The csv module would leave a # bare, where pandas takes it for the start of a comment."""
-    cell = "'" + name if re.match(r"\s*([=+\-@'#]|$)", name) else name
-    return '"' + cell.replace('"', '""') + '"' if re.search(r'[,"#\r\n]', cell) else cell
+    if not isinstance(value, str):
+        return str(value)
+    cell = as_text(value)
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[,;|\t"#\r\n]', cell) else cell
+
+
+def in_parts(names: Sequence[str], y: Array, is_complex: Array) -> tuple[list[str], Array]:
+    """The names and values of real columns, two for each output that is complex."""
+    endings = [PARTS if each else ("",) for each in is_complex]
+    header = [name + end for name, ends in zip(names, endings, strict=True) for end in ends]
+    parts = np.stack([y.real, y.imag], axis=-1)
+    return header, parts[:, np.column_stack([np.ones(len(names), bool), is_complex])]
 
 
 @dataclass
@@ -41,6 +64,7 @@ class Sheet:
     rows: list[tuple[int, list[str]]]
     preamble: list[list[str]]
     delimiter: str
+    labels: Labels
     thousands: str = ""
 
     def columns(self, names: Sequence[str]) -> list[int]:
@@ -57,7 +81,11 @@ class Sheet:
         return found
 
     def numbers(self, columns: list[int], *, allow_missing: bool) -> Array:
-        """For each row and column: the value, its last digit's place, and its digit count."""
+        """For each row and column: the value, its last digit's place, and its digit count.
+
+        The value of a label is its number.
+        """
+        coders = {column: cache(partial(find_label, labels=own)) for column, own in self._labelled}
         result = np.empty((len(self.rows), len(columns), 3))
         for row, (line, cells) in enumerate(self.rows):
             if any(column >= len(cells) for column in columns):
@@ -66,6 +94,14 @@ class Sheet:
                     raise ValueError(f"Line {line} has {len(cells)} of {len(self.header)} values.")
                 cells = [""] * len(self.header)
             for position, column in enumerate(columns):
+                if column in coders:
+                    if (code := coders[column](cells[column])) is None:
+                        raise ValueError(
+                            f"Line {line}: {cells[column][:40]!r} is not one of the labels of "
+                            f"{self.header[column]!r}, {list(dict(self._labelled)[column])}."
+                        )
+                    result[row, position] = code, 0, 0
+                    continue
                 number = read_number(plain(cells[column], self.thousands))
                 if number is None or not (allow_missing or np.isfinite(number[0])):
                     raise ValueError(
@@ -75,8 +111,29 @@ class Sheet:
                 result[row, position] = number
         return result
 
+    def split_complex(self) -> "Sheet":
+        """The sheet with two more columns, in place of each that has cells such as `1+2j`."""
+        header, width = list(self.header), len(self.header)
+        rows = [(line, list(row)) for line, row in self.rows]
+        for column in set(range(width)) - set(dict(self._labelled)):
+            values = [read_complex(row[column]) if column < len(row) else None for _, row in rows]
+            if header[column] and any(value is not None for value in values):
+                header += [header[column] + end for end in PARTS]
+                for (_, row), z in zip(rows, values, strict=True):
+                    if len(row) >= width:
+                        real = [row[column], "" if is_missing(row[column]) else "0"]
+                        parts = real if z is None else [str(z.real), str(z.imag)]
+                        row[len(header) - 2 :] = parts
+                header[column] = ""
+        return replace(self, header=header, rows=rows)
+
+    @property
+    def _labelled(self) -> list[tuple[int, Sequence[object]]]:
+        return list(zip(self.columns(list(self.labels)), self.labels.values(), strict=True))
+
     def with_notation_of(self, columns: list[int]) -> "Sheet":
         """The sheet, to be read with the thousands separator that these columns show."""
+        columns = sorted(set(columns) - set(dict(self._labelled)))
         cells = [(line, row[i]) for line, row in self.rows for i in columns if i < len(row)]
         return replace(self, thousands=thousands_separator(cells, self.delimiter))
 
@@ -86,7 +143,9 @@ class Sheet:
         return not all(map(is_missing, cells)) and not re.search(r"\d", "".join(cells))
 
 
-def read_sheet(stream: IO[bytes], names: Sequence[str] | None) -> Sheet:
+def read_sheet(
+    stream: IO[bytes], names: Sequence[str] | None, labels: Labels | None = None
+) -> Sheet:
     """Read the table under the first line that has all `names`, or that is not a comment."""
     data = stream.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -94,19 +153,24 @@ def read_sheet(stream: IO[bytes], names: Sequence[str] | None) -> Sheet:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ValueError("The file is a workbook or an archive. Save it as CSV.")
     lines: list[str] = []
-    for text in decodings(data):
+    accented = [str(each) for own in (labels or {}).values() for each in own]
+    accented = [each for each in accented if not each.isascii()]
+    # Where the names read the same in several code pages, the labels tell which is right.
+    texts = decodings(data)
+    for text in sorted(texts, key=lambda t: -sum(map(t.count, accented))) if accented else texts:
         lines = split_lines(text)
-        if header := find_header(lines, names):
-            return _read_rows(lines, header)
+        if header := find_header(lines, names, labels or {}):
+            return _read_rows(lines, header, labels or {})
     first = next((line for line in lines if line.strip()), None)
     if first is None:
         raise ValueError("The file is empty.")
     raise ValueError(f"No line is a header with the columns {names}. The first is {first[:80]!r}.")
 
 
-def _read_rows(lines: list[str], header: Header) -> Sheet:
+def _read_rows(lines: list[str], header: Header, labels: Labels) -> Sheet:
     names, delimiter = header.names, header.delimiter
-    sheet, units = Sheet(names, [], [], delimiter), None
+    sheet, units = Sheet(names, [], [], delimiter, labels), None
+    first = next((own for name, own in labels.items() if label(name) == label(names[0])), ())
     end, is_under_header = 0, True
     while (start := end) < len(lines):
         try:
@@ -114,7 +178,8 @@ def _read_rows(lines: list[str], header: Header) -> Sheet:
             if start < header.end:
                 sheet.preamble += [cells] * (start < header.line)
                 continue
-            if not any(cells) or (cells[0].startswith("#") and not is_missing(cells[0])):
+            is_comment = any(cells) and cells[0].startswith("#") and not is_missing(cells[0])
+            if not any(cells) or (is_comment and cells[0] not in first):
                 continue
             if '"' in lines[start]:
                 cells, end = _read_quoted(lines, start, header)
@@ -126,7 +191,8 @@ def _read_rows(lines: list[str], header: Header) -> Sheet:
             )
         is_header = as_names(cells) == names  # files are often joined whole
         named = [cell for cell, name in zip(cells, names, strict=False) if name]
-        is_units = is_under_header and len(named) == sum(map(bool, names)) and are_units(named)
+        is_whole = len(named) == sum(map(bool, names))
+        is_units = is_under_header and is_whole and are_units(cells, names, labels)
         if is_units and not is_header and units in (None, named):
             units = named
             warnings.warn(f"Line {start + 1} is taken for units: {named[:20]}.", stacklevel=2)

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING
-from urllib.parse import quote, unquote
 
 import numpy as np
 
-from .._csv.sheet import read_sheet, write_sheet
+from .._csv.labels import check_labels
+from .._csv.sheet import in_parts, read_sheet, write_sheet
 from .._csv.text import label
 from .._optional import require
 from .._runs.file import refuse_run_file
 from .._types import Array, FilePath, Regressor
 from .netcdf import legal_names, write_netcdf
-from .table import FittedTable, rebuild
+from .table import FittedTable, decoded, encoded, labels_in, rebuild, stored_space
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -23,29 +23,45 @@ Contents = tuple[Mapping[str, object], list[str], Array, Array]  # a description
 
 
 def write_csv(table: FittedTable, stream: IO[str], outputs: object) -> None:
-    names = table.names + table.outputs.columns(outputs)
+    check_labels(labels_in(table.domain, table.names))
+    y = table.outputs.join(table.y).reshape(len(table.y), -1)
+    names, y = in_parts(table.outputs.columns(outputs), y, table.is_complex)
     preamble = [
         [f"# {key}", *np.array(value).ravel().tolist()]
         for key, value in table.description().items()
     ]
     # A header loses padding and line ends, and a spreadsheet may move its columns.
-    preamble.append(["# inputs", *("'" + quote(name) for name in table.names)])
-    write_sheet(stream, names, np.column_stack([table.X, table.y]), preamble)
+    preamble.append(["# inputs", *map(encoded, table.names)])
+    columns = [each.decode(x) for each, x in zip(table.domain.inputs, table.X.T, strict=True)]
+    rows = ([*x, *row.tolist()] for *x, row in zip(*columns, y, strict=True))
+    write_sheet(stream, table.names + names, rows, preamble)
 
 
 def to_dataset(table: FittedTable, outputs: object) -> "Dataset":
     xarray, axes = require("xarray", "netcdf"), table.outputs.axes(outputs)
-    y = table.y.reshape(len(table.y), *map(len, axes.values()))
-    stored = legal_names(axes, taken=["X", "y", "node", "input"])
-    coords = {
-        new: (new, axes[old], {} if new == old else {"long_name": old})
-        for old, new in stored.items()
-    }
+    y = table.outputs.join(table.y).reshape(len(table.y), *map(len, axes.values()))
+    arrays = {"y_real": y.real, "y_imag": y.imag} if table.outputs.is_complex else {"y": y}
+    attrs = table.description()
+    # It can be too long for an attribute.
+    filled = {"filled": ("gap", attrs.pop("filled"))} if "filled" in attrs else {}
+    taken = ["X", *arrays, "node", "input", *(["filled", "gap"] if filled else [])]
+    dims = legal_names(axes, taken)
+    coords = {new: (new, axes[old], _long_name(old, new)) for old, new in dims.items()}
+    categories = list(labels_in(table.domain, table.names))
+    for old, new in legal_names(categories, [*taken, *coords], scalars=categories).items():
+        axis = table.names.index(old)
+        texts = list(map(str, table.domain.inputs[axis].decode(table.X[:, axis])))
+        coords[new] = "node", np.array(texts), _long_name(old, new)
+    values = {name: (("node", *dims.values()), array) for name, array in arrays.items()}
     return xarray.Dataset(
-        {"X": (("node", "input"), table.X), "y": (("node", *coords), y)},
+        {"X": (("node", "input"), table.X), **values, **filled},
         coords={"input": table.names, **coords},
-        attrs=table.description(),
+        attrs=attrs,
     )
+
+
+def _long_name(name: str, stored: str) -> dict[str, str]:
+    return {} if stored == name else {"long_name": name}
 
 
 def read_table(path: FilePath, *, estimator: Regressor | None = None) -> Regressor:
@@ -70,7 +86,9 @@ def read_table(path: FilePath, *, estimator: Regressor | None = None) -> Regress
 
 def _read_netcdf(path: FilePath) -> Contents:
     data = require("xarray", "netcdf").load_dataset(path)
-    return data.attrs, data["input"].values.tolist(), data["X"].values, data["y"].values
+    y = data["y_real"] + 1j * data["y_imag"] if "complex" in data.attrs else data["y"]
+    filled = {"filled": data["filled"].values} if "filled" in data.data_vars else {}
+    return data.attrs | filled, data["input"].values.tolist(), data["X"].values, y.values
 
 
 def _read_csv(stream: IO[bytes]) -> Contents:
@@ -83,12 +101,22 @@ def _read_csv(stream: IO[bytes]) -> Contents:
     }
     n_inputs = len(model["low"])
     found = [name for name in sheet.header if name][:n_inputs]
-    names = [unquote(cell.removeprefix("'")) for cell in model.get("inputs", ())] or found
-    if list(map(label, found)) != list(map(label, names)):  # such as a row of units
+    names = [decoded(cell) for cell in model.get("inputs", ())] or found
+    labels = labels_in(stored_space(model, names), names)
+    if labels or list(map(label, found)) != list(map(label, names)):  # such as a row of units
         stream.seek(0)
-        sheet = read_sheet(stream, names)
+        sheet = read_sheet(stream, names, labels)
     columns = [column for column, name in enumerate(sheet.header) if name]
     if [label(sheet.header[column]) for column in columns[:n_inputs]] != list(map(label, names)):
         raise ValueError(f"The table's columns were moved: they must start with {names}.")
-    values = sheet.with_notation_of(columns).numbers(columns, allow_missing=False)[..., 0]
-    return model, names, values[:, :n_inputs], values[:, n_inputs:]
+    sheet, may_be_empty = sheet.with_notation_of(columns), float(model["galga_format"][0]) > 1
+    X = sheet.numbers(columns[:n_inputs], allow_missing=False)[..., 0]
+    y = sheet.numbers(columns[n_inputs:], allow_missing=may_be_empty)[..., 0]
+    if "complex" in model:
+        is_complex = np.array(model["complex"], float) > 0
+        if y.shape[1] != len(is_complex) + is_complex.sum():
+            raise ValueError("Some of the table's columns of outputs were added or removed.")
+        parts = np.zeros((len(y), len(is_complex), 2))
+        parts[:, np.column_stack([np.ones_like(is_complex), is_complex])] = y
+        y = parts.view(complex)[..., 0]
+    return model, names, X, y

@@ -1,5 +1,6 @@
 """A grid that has the user's names in memory, and legal ones in NetCDF. Importing needs xarray."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from xarray import DataArray
@@ -22,7 +23,7 @@ class RenamingArray(DataArray):
 
 
 def labelled_array(
-    values: Array, coords: dict[str, Array], dims: list[str], name: str, attrs: dict[str, float]
+    values: Array, coords: Mapping[str, object], dims: list[str], name: str, attrs: dict[str, float]
 ) -> DataArray:
     """A plain `DataArray`, unless NetCDF cannot hold its names."""
     array = DataArray(values, coords, dims, name, attrs)

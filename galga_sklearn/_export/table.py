@@ -1,17 +1,23 @@
 """A fitted table as plain values, from which the same model can be made again."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from urllib.parse import quote, unquote
 
 import numpy as np
 
+from .._csv.labels import Labels
+from .._domain.discrete import Categorical
 from .._domain.domain import Domain
+from .._domain.space import Space
 from .._models.base import Model
-from .._outputs.outputs import Outputs
+from .._outputs.outputs import Outputs, Part
+from .._outputs.tolerance import Tolerance
 from .._regressors.pipeline import fit_in_user_units
 from .._types import Array, Regressor
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass
@@ -19,7 +25,8 @@ class FittedTable:
     model: Model
     outputs: Outputs
     X: Array  # any rows beyond the model's own are an audit's
-    y: Array  # (n, K)
+    y: Array  # real rows, with NaN where an output is undefined
+    tolerance: Tolerance
     errors: Array  # a sample of the model's own, in multiples of the tolerance
 
     @property
@@ -28,9 +35,9 @@ class FittedTable:
 
     def description(self) -> dict[str, object]:
         """Strings, numbers and flat arrays, which both CSV and NetCDF can hold."""
-        table = self.model.table
+        table, extras = self.model.table, self._extras()
         return {
-            "galga_format": FORMAT,
+            "galga_format": FORMAT if extras else 1,
             "low": self.domain.low,
             "high": self.domain.high,
             "log_scale": self.domain.log.astype(int),
@@ -39,32 +46,94 @@ class FittedTable:
             "scalar": int(table.outputs.shape == ()),
             "seed": table.seed % 2**32,
             **self.model.describe(),
+            **extras,
         }
 
     @property
     def names(self) -> list[str]:
         return self.domain.labels or self.domain.names
 
+    @property
+    def is_complex(self) -> Array:
+        """For each output."""
+        parts = self.outputs.parts
+        return np.repeat([part.is_complex for part in parts], [part.size for part in parts])
+
+    def _extras(self) -> dict[str, object]:
+        """What format 1 has no place for."""
+        table, domain = self.model.table, self.domain
+        extras: dict[str, object] = {}
+        kinds = [each.stored() for each in domain.inputs]
+        if any(isinstance(kind, dict) for kind in kinds):
+            extras["kinds"] = [encoded(json.dumps(kind, separators=(",", ":"))) for kind in kinds]
+        if domain.constraints:
+            texts = [each if isinstance(each, str) else "a function" for each in domain.constraints]
+            extras["constraints"] = list(map(encoded, texts))
+        if domain.queries is not None:
+            extras["n_queries"] = len(domain.queries)
+        if self.outputs.is_complex:
+            extras["complex"] = self.is_complex.astype(int)
+        if table.is_noisy:
+            extras["smoothed"] = 1
+        if table.missing is not None:
+            order = _order(self.X[: len(table.X)])
+            extras["filled"] = table.y[order][table.missing[order]]
+        return extras
+
+
+def encoded(text: str) -> str:
+    """Text that no spreadsheet, delimiter or code page can change."""
+    return "'" + quote(text)
+
+
+def decoded(cell: object) -> str:
+    return unquote(str(cell).removeprefix("'"))
+
+
+def labels_in(space: Space, names: list[str]) -> Labels:
+    pairs = zip(names, space.inputs, strict=True)
+    return {name: each.labels for name, each in pairs if isinstance(each, Categorical)}
+
+
+def stored_space(description: Mapping[str, object], names: list[str]) -> Space:
+    keys = {"galga_format", "low", "high", "log_scale", "kinds", "named"} & set(description)
+    stored = {key: _as_array(description[key]) for key in keys}
+    if stored["galga_format"][0] > FORMAT:
+        raise ValueError("The table has a newer format than this version reads. Upgrade it.")
+    inputs = np.column_stack([stored["low"], stored["high"]]).tolist()
+    if "kinds" in stored:
+        inputs = [json.loads(decoded(cell)) for cell in stored["kinds"]]
+    logged = [i for i in np.flatnonzero(stored["log_scale"]) if isinstance(inputs[i], list)]
+    is_named = stored.get("named", [1])[0]
+    return Space(dict(zip(names, inputs, strict=True)) if is_named else inputs, logged)
+
 
 def rebuild(
     description: Mapping[str, object], names: list[str], X: Array, y: Array, given: Regressor | None
 ) -> Regressor:
     """The model that a description is of, or the `given` one, fitted to the table."""
+    space = stored_space(description, names)
     stored = {key: _as_array(value) for key, value in description.items()}
-    if stored["galga_format"][0] > FORMAT:
-        raise ValueError("The table has a newer format than this version reads. Upgrade it.")
     n_fitted, name = int(stored["n_fitted"][0]), stored["estimator"][0]
     if len(X) < n_fitted:
         raise ValueError(f"The table is cut short: it has {len(X)} of its {n_fitted} rows.")
     kind = next((kind for kind in Model.kinds.values() if name in kind.stored_as), Model)
-    pairs = np.column_stack([stored["low"], stored["high"]])
-    bounds = dict(zip(names, pairs, strict=True)) if stored.get("named", [1])[0] else pairs
-    domain, y = Domain(bounds, np.flatnonzero(stored["log_scale"])), y.reshape(len(y), -1)
     template = kind.restore(stored) if given is None else given
-    outputs = Outputs.flat(() if stored["scalar"][0] else y.shape[1:])
-    return fit_in_user_units(
-        template, domain, X[:n_fitted], y[:n_fitted], outputs, int(stored["seed"][0])
-    )
+    X, y = X[:n_fitted], y[:n_fitted].reshape(n_fitted, -1)
+    outputs = Outputs([Part([] if stored["scalar"][0] else [y.shape[1]], "complex" in stored)])
+    y = outputs.split(y).copy()
+    y[np.tile(np.isnan(y[:, : outputs.size]), 1 + outputs.is_complex)] = np.nan
+    missing, filled, order = np.isnan(y), stored.get("filled", ()), _order(X)
+    if missing.sum() != len(filled):
+        raise ValueError(f"The table has {missing.sum()} empty values, and had {len(filled)}.")
+    rows, columns = np.nonzero(missing[order])
+    y[order[rows], columns] = filled
+    return fit_in_user_units(template, space, X, y, outputs, int(stored["seed"][0]), missing)
+
+
+def _order(X: Array) -> Array:
+    """An order of the rows that survives their being sorted in a spreadsheet."""
+    return np.lexsort(X.T[::-1])
 
 
 def _as_array(value: object) -> Array:

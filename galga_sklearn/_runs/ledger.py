@@ -160,11 +160,10 @@ class Ledger:
         )
         for row, x in enumerate(X):
             near = np.all(np.abs(points - x) <= slack[row], axis=1)
-            if near.sum() > 1 and (near & is_pending).any() and not self.knows(x):
-                raise ValueError(
-                    f"Row {row} of X is rounded so much that it fits {near.sum()} points."
-                )
-            if near.sum() == 1:
+            count = len(np.unique(points[near], axis=0))  # a noisy run asks for a point again
+            if count > 1 and (near & is_pending).any() and not self.knows(x):
+                raise ValueError(f"Row {row} of X is rounded so much that it fits {count} points.")
+            if count == 1:
                 X[row] = points[near][0]
         return X
 

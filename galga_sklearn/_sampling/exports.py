@@ -20,6 +20,7 @@ class Exports(FittedAttributes):
         """Write the table, with its model in comment lines. `read_table` reads it back.
 
         `outputs` is a list of names, or a dict of coordinates such as `{"wavelength": values}`.
+        With `noise`, the rows are the smoothed nodes and not the runs.
         """
         table = self._fitted_table()
         if isinstance(path, str | os.PathLike):
@@ -39,10 +40,11 @@ class Exports(FittedAttributes):
 
         Its attributes `added_error`, `model_error` and `total_error` are error quantiles in
         multiples of the tolerance, for multilinear interpolation in the inputs' own units.
+        Outside the constraints it holds the model's extrapolation, and `covered` is False.
 
         Parameters
         ----------
-        axes : dict of name to points or a count, optional
+        axes : dict of name to points, labels or a count, optional
             Inputs that are left out get the points that keep the total within the tolerance.
         outputs : list or dict, optional
             As for `to_csv`. Several coordinates reshape the outputs, the last varying fastest.
@@ -54,7 +56,13 @@ class Exports(FittedAttributes):
     def _fitted_table(self) -> FittedTable:
         self.estimator_  # noqa: B018 (refuses a sampler with no table)
         ledger, review = self._started().ledger, self._started().stop.outcome()
-        fitted, whole = ledger.table(review.n_results), ledger.table()
-        later = ~np.isin(whole[0], fitted[0])
-        X, y = (np.vstack([fitted[part], whole[part][later]]) for part in (1, 2))
-        return FittedTable(review.assessment.model, ledger.outputs, X, y, review.assessment.errors)
+        model, (ids, X, y) = review.assessment.model, ledger.table(review.n_results)
+        table, whole = model.table, ledger.table()
+        if table.is_noisy:  # an audit's single runs do not belong among smoothed nodes
+            X = X[np.searchsorted(ids, table.ids)]
+            y = table.y if table.missing is None else np.where(table.missing, np.nan, table.y)
+        else:
+            later = ~np.isin(whole[0], ids)
+            X, y = np.vstack([X, whole[1][later]]), np.vstack([y, whole[2][later]])
+        tolerance, errors = review.table.tolerance, review.assessment.errors
+        return FittedTable(model, ledger.outputs, X, y, tolerance, errors)

@@ -1,0 +1,78 @@
+"""The domain that a TOML file and flags describe."""
+
+import re
+from collections.abc import Mapping
+
+from .. import Categorical, Domain, Integer, Periodic
+from .._csv.labels import check_labels
+from .config import keyword, number_or_text
+from .results import labels_of, open_sheet, read_points
+
+_LIKE_A_NUMBER = re.compile(r"(?i)\W*(\d|(inf|infinity|nan)$)")
+_FORMS = (
+    "[low, high], {integer = [low, high]}, {periodic = [low, high]}, {categorical = [labels]} or "
+    '{distribution = "norm", loc = 0, scale = 1}'
+)
+
+
+def read_domain(given: Mapping[str, object], stored: Domain | None) -> Domain:
+    """What is not `given` stays as it is `stored`."""
+    parts = (stored.settings() if stored else {}) | dict(given)
+    if isinstance(bounds := given.get("bounds"), dict):
+        parts["bounds"] = {name: _read_input(name, value) for name, value in bounds.items()}
+    if not parts.get("bounds"):
+        raise ValueError("init needs the inputs: give --input NAME=LOW:HIGH, or --config.")
+    box = parts["bounds"], parts.get("log_scale", ())
+    check_labels(labels_of(whole := Domain(*box)))
+    constraints, queries = parts.get("constraints"), parts.get("queries")
+    if not isinstance(queries, str):
+        return Domain(*box, constraints=constraints, queries=queries)  # type: ignore[arg-type]
+    with open_sheet(queries, whole) as sheet:
+        return Domain(*box, constraints=constraints, queries=read_points(sheet, whole))  # type: ignore[arg-type]
+
+
+def _read_input(name: str, value: object) -> object:
+    try:
+        if isinstance(value, dict):
+            return _read_kind({keyword(key): each for key, each in value.items()})
+        values = value if isinstance(value, list) else [value]
+        if all(map(_is_word, values)):
+            return Categorical(values)
+        if isinstance(value, list) and len(value) != 2:
+            raise ValueError(f"It must be {_FORMS}.")
+        return [values[0], values[-1]]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The input {name!r} has {value!r}. {error}") from None
+
+
+def _is_word(value: object) -> bool:
+    """Whether it can only be a label, and is no bound with a unit or a decimal comma."""
+    return isinstance(value, bool) or (isinstance(value, str) and not _LIKE_A_NUMBER.match(value))
+
+
+def _read_kind(table: dict[str, object]) -> object:
+    match table:
+        case {"categorical": list(labels)} if len(table) == 1:
+            return Categorical(labels)
+        case {"integer": [low, high]} if len(table) == 1:
+            return Integer(number_or_text(low), number_or_text(high))  # type: ignore[arg-type]
+        case {"periodic": [low, high]} if len(table) == 1:
+            return Periodic(low, high)  # type: ignore[arg-type]
+        case {"distribution": str(name), **params}:
+            return _distribution(keyword(name), params)
+    raise ValueError(f"It must be {_FORMS}.")
+
+
+def _distribution(name: str, params: Mapping[str, object]) -> object:
+    from scipy import stats
+
+    family = vars(stats).get(name)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise ValueError(f"scipy.stats has no distribution {name!r}.")
+    shapes = (family.shapes or "").replace(",", " ").split()
+    optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
+    numbers = {key: number_or_text(params.get(keyword(key))) for key in shapes + optional}
+    numbers = {key: value for key, value in numbers.items() if type(value) in (int, float)}
+    if len(numbers) < len(params) or not set(shapes) <= set(numbers):
+        raise ValueError(f"{name} takes a number for each of {shapes + optional}, by name.")
+    return family(**numbers)
