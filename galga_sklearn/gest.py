@@ -1,23 +1,30 @@
 """The sampler as a gest-api generator, for libEnsemble and the like. It needs the `gest` extra."""
 
 import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from math import prod
-from typing import Any
+from math import ceil, floor, prod
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._domain.discrete import Categorical, Integer
+from ._domain.domain import Domain
+from ._domain.inputs import Input, read_input
+from ._labels import as_numbers
 from ._optional import require
 from ._sampling.sampler import GALGASampler
-from ._types import Array
+from ._types import Array, Func
 
 require("gest_api", "gest")
 
 from gest_api.generator import Generator  # noqa: E402
-from gest_api.vocs import VOCS, BaseField, Constant, ContinuousVariable  # noqa: E402
+from gest_api.vocs import VOCS, BaseField, Constant, ContinuousVariable, DiscreteVariable  # noqa: E402
 
 __all__ = ["GALGAGenerator"]
+
+_NUMBERS = "fdgO" + np.typecodes["AllInteger"]  # float16 is too coarse to match a result by
 
 
 class GALGAGenerator(Generator):
@@ -29,7 +36,11 @@ class GALGAGenerator(Generator):
     Parameters
     ----------
     vocs : gest_api.vocs.VOCS
-        Continuous variables, any constants, and no constraints. Outputs may be arrays.
+        Variables, any constants, and no constraints. Outputs may be arrays, and complex.
+    inputs : dict, optional
+        A `Periodic` or a frozen distribution for some variables, within their domains.
+    constraints, queries
+        On the variables, as for `Domain`.
     **params
         For `GALGASampler`.
 
@@ -37,15 +48,35 @@ class GALGAGenerator(Generator):
     ----------
     sampler : GALGASampler
         Its outputs are the objectives and then the observables, each in order of name, with
-        arrays flattened in C order.
+        arrays flattened in C order. `sampler.unflatten` gives them their names and shapes.
     """
 
-    def __init__(self, vocs: VOCS, **params: Any) -> None:
+    def __init__(
+        self,
+        vocs: VOCS,
+        *,
+        inputs: Mapping[str, object] | None = None,
+        constraints: str | Func | Iterable[str | Func] = (),
+        queries: ArrayLike | None = None,
+        **params: Any,
+    ) -> None:
         super().__init__(vocs)
-        self.vocs = vocs
+        self.vocs, inputs = vocs, inputs or {}
         self.outputs = [*sorted(vocs.objectives), *sorted(vocs.observables)]
-        bounds = {name: tuple(variable.domain) for name, variable in vocs.variables.items()}
-        self.sampler = GALGASampler(bounds=bounds, **params)
+        if unknown := set(inputs) - set(vocs.variables):
+            raise ValueError(f"inputs has {unknown}, but the variables are {[*vocs.variables]}.")
+        if params.get("output_names") is not None:
+            raise ValueError("vocs names the outputs, so leave output_names out.")
+        names = self.outputs
+        for key in "rtol", "atol", "noise":
+            if isinstance(params.get(key), Mapping) and (unknown := set(params[key]) - set(names)):
+                raise ValueError(f"{key} has {unknown}, but the outputs are {names}.")
+        bounds = {
+            name: _input(name, each, inputs.get(name)) for name, each in vocs.variables.items()
+        }
+        log_scale = params.pop("log_scale", ())
+        domain = Domain(bounds, log_scale, constraints=constraints, queries=queries)
+        self.sampler = GALGASampler(**domain.arguments(), **params)  # type: ignore[arg-type]
         self.sampler.ask(0)  # checks the parameters
         self._has_suggested = False
         self._keep_constants({name: _as_text(each.value) for name, each in vocs.constants.items()})
@@ -58,31 +89,43 @@ class GALGAGenerator(Generator):
 
     def _validate_vocs(self, vocs: VOCS) -> None:
         for name, variable in vocs.variables.items():
-            if type(variable) is not ContinuousVariable or _dtype(variable).char not in "fdgO":
+            is_number = type(variable) is ContinuousVariable and _dtype(variable).char in _NUMBERS
+            if not (is_number or isinstance(variable, DiscreteVariable)):
                 raise ValueError(
-                    f"The variable {name!r} must be one continuous number, of dtype float or "
-                    "float32. Give each element of an array a variable of its own. Make an integer "
-                    "or a choice a constant, and build a table for each of its values."
+                    f"The variable {name!r} must be one number, of dtype float, float32 or an "
+                    "integer's, or a set of values. Give each element of an array a variable of "
+                    "its own, and a contextual variable a domain."
                 )
         for name, output in (vocs.objectives | vocs.observables).items():
-            if _dtype(output).base.kind not in "biufO":
-                raise ValueError(f"The output {name!r} must be real numbers; got {output.dtype}.")
+            if _dtype(output).base.kind not in "biufcO":
+                raise ValueError(f"The output {name!r} must be numbers; got {output.dtype}.")
         if vocs.constraints:
-            raise ValueError("GALGAGenerator takes no constraints. Make them observables.")
+            raise ValueError(
+                "GALGAGenerator takes no constraints on outputs. Make them observables or, for a "
+                "rule on the variables, pass constraints=['a + b <= 1'] to the generator."
+            )
         if not vocs.objectives and not vocs.observables:
             raise ValueError("vocs needs an objective or an observable to tabulate.")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points` new points, or the strategy's own batch."""
+        """Exactly `num_points` new points, or the strategy's own batch.
+
+        A finite domain that has too few left raises a `ValueError`, as the standard asks.
+        """
         if not self._has_suggested:
             self.sampler.release()  # a framework that died has left its runs pending
             self._has_suggested = True
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
-        points = self.sampler.ask(num_points).tolist()
-        return [dict(zip(self.vocs.variables, x, strict=True)) | constants for x in points]
+        X, domain = self.sampler.ask(num_points), self.sampler.domain_
+        if len(X) < (num_points or 0):
+            self.sampler.release(X)
+            raise ValueError(f"The domain has {len(X)} points left. Ask for no more than that.")
+        columns = zip(domain.inputs, domain.read_points(X).T, strict=True)
+        points = zip(*(each.decode(column) for each, column in columns), strict=True)
+        return [dict(zip(domain.names, x, strict=True)) | constants for x in points]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """Record runs. An output of NaN or None marks a failed one.
+        """Record runs. An output of NaN or None marks a failed one, unless `partial` is set.
 
         If any was made with another value of a constant, none is recorded.
         """
@@ -95,26 +138,53 @@ class GALGAGenerator(Generator):
                     )
         try:
             X = [[result[name] for name in self.vocs.variables] for result in results]
-            y = [
-                np.hstack([self._read(name, run[name]) for name in self.outputs]) for run in results
-            ]
+            y = [{name: self._read(name, run[name]) for name in self.outputs} for run in results]
         except KeyError as missing:
             raise ValueError(f"A result lacks {missing}.") from None
-        self.sampler.tell(X, y)
+        self.sampler.tell(X, cast(ArrayLike, y))
 
     def finalize(self) -> None:
         """Give back the points that have no result, for a later run to suggest again."""
         self.sampler.release()
 
     def _read(self, name: str, value: ArrayLike | None) -> Array:
-        """One output as a flat array, with NaN for what is missing."""
-        given = np.asanyarray(np.nan if value is None else value)
-        values = np.where(np.ma.getmaskarray(given), np.nan, np.asarray(given))
+        """One output in its declared shape, with NaN for what is missing."""
+        values = as_numbers(np.nan if value is None else value)
         shape = _dtype((self.vocs.objectives | self.vocs.observables)[name]).shape
-        is_failure = np.any(values != values)
-        if shape and not is_failure and np.atleast_1d(values).shape not in (shape, (prod(shape),)):
+        if not shape or np.atleast_1d(values).shape in (shape, (prod(shape),)):
+            return values.reshape(shape or values.shape)
+        if not np.isnan(values).any():
             raise ValueError(f"The output {name!r} must have shape {shape}; got {values.shape}.")
-        return values.ravel()
+        return np.full(shape, np.nan)
+
+
+def _input(name: str, variable: ContinuousVariable | DiscreteVariable, given: object) -> Input:
+    """The variable as an input: the one `given`, if the variable can hold all its values."""
+    dtype = _dtype(variable)
+    if isinstance(variable, DiscreteVariable):
+        if given is not None:
+            raise ValueError(f"{name!r} is a set of values. To weight them, give queries.")
+        values = variable.values
+        if variable.dtype and set(np.array([*values]).astype(dtype).tolist()) != values:
+            raise ValueError(f"The dtype of {name!r} changes its values. Leave the dtype out.")
+        is_whole = all(np.issubdtype(type(value), np.integer) for value in values)
+        if is_whole and max(values) - min(values) == len(values) - 1:
+            return Integer(min(values), max(values))
+        return Categorical(values)
+    (low, high), is_whole = variable.domain, dtype.kind in "iu"
+    if is_whole:
+        held = np.iinfo(dtype.str)
+        low, high = ceil(max(low, held.min)), floor(min(high, held.max))
+    if given is None:
+        return Integer(low, high) if is_whole else read_input(name, (low, high))
+    each = read_input(name, given)
+    is_inside = np.allclose(np.clip(each.limits, low, high), each.limits, rtol=1e-12, atol=1e-15)
+    if not (is_inside and each.is_ordered and each.is_discrete >= is_whole):
+        raise ValueError(
+            f"inputs gives {name!r} values that its domain {variable.domain} or its dtype does "
+            "not hold. Widen the domain, or truncate the distribution."
+        )
+    return each
 
 
 def _dtype(field: BaseField) -> np.dtype[np.generic]:

@@ -1,16 +1,18 @@
 """Plots. Each draws on `ax` or a new figure, and returns the axes. They need the `plot` extra."""
 
+import inspect
+import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay
 
-from . import GALGASampler
+from . import Categorical, Domain, ExtrapolationWarning, GALGASampler, Periodic
 from ._optional import require
-from ._types import Array
+from ._types import Array, Func
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = ["plot_comparison", "plot_error_map", "plot_history", "plot_output_errors", "plot_pairs"]
 
 _ERROR = "error / tolerance"
+_BINS, _LOG_TICKS, _LEVEL_NAMES = 15, 6, 30  # as many bars, ticks and letters as a panel holds
 
 
 def plot_history(
@@ -35,39 +38,60 @@ def plot_history(
 def plot_error_map(
     sampler: GALGASampler,
     *,
-    truth: Callable[[Array], object] | None = None,
+    truth: Func | None = None,
     resolution: int = 100,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The error over two inputs, with the nodes, their triangulation and the latest batch.
 
     The colours are the guided strategy's estimate or, under other strategies and for smooth models,
-    leave-one-out errors. With `truth`, a simulator, they are true errors, at the cost of
-    `resolution ** 2` runs. The latest batch is the pending one, if any.
+    leave-one-out errors. With `truth`, a simulator or the mean of a random one, they are true
+    errors, at the cost of up to `resolution ** 2` runs. What the claim does not cover is blank,
+    and is not run. The latest batch is the pending one, if any. Repeated runs make a dot larger.
     """
-    domain, ax = sampler.domain_, ax or _subplots()
+    domain = sampler.domain_
     if domain.n_free != 2:
         raise ValueError(
             f"An error map needs 2 inputs that vary; got {domain.n_free}. Use plot_pairs."
         )
-    steps = np.linspace(0, 1, resolution)
-    grid = domain.from_unit(np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2))
-    found = sampler.output_errors(grid, truth and [truth(x) for x in grid])  # type: ignore[arg-type]
-    errors = np.maximum(found.errors.max(axis=1), 1e-3).reshape(resolution, -1)
-    scale = require("matplotlib.colors", "plot").LogNorm(0.1, 10)
-    axes = grid[:: resolution + 1, domain.free].T
-    colours = ax.pcolormesh(*axes, errors, norm=scale, cmap="RdYlBu_r", shading="gouraud")
+    free = np.flatnonzero(domain.free).tolist()
+    axes = [_steps(sampler, axis, resolution) for axis in free]
+    grid = np.tile(domain.low, (len(axes[1]), len(axes[0]), 1))
+    grid[..., free] = np.stack(np.meshgrid(*axes), axis=-1)
+    points = domain.read_points(domain.decode(grid.reshape(-1, len(domain.low))))
+    shown = sampler.covers(domain.decode(points)) & domain.allows(domain.to_unit(points))
+    if not shown.any():
+        raise ValueError("The domain is too thin for the map. Raise resolution, or use plot_pairs.")
+    points, shown = points[shown], shown.reshape(grid.shape[:2])
+    X, y = domain.decode(points), _run(truth, domain, points) if truth else None
+    found = sampler.output_errors(X, cast(ArrayLike, y))
+    errors, ax = np.full(shown.shape, np.nan), ax or _subplots()
+    errors[shown] = np.maximum(found.errors.max(axis=1), 1e-3)
+    colours = ax.pcolormesh(
+        *axes,
+        errors,
+        norm=require("matplotlib.colors", "plot").LogNorm(0.1, 10),
+        cmap="RdYlBu_r",
+        shading="gouraud" if domain.is_continuous.all() and shown.all() else "nearest",
+    )
     ax.figure.colorbar(colours, ax=ax, label=f"{found.method} {_ERROR}", extend="both")
     lines = require("matplotlib.collections", "plot").LineCollection
     ax.add_collection(lines(_edges(sampler), colors="black", linewidths=0.4, alpha=0.5))
-    nodes, latest = sampler.X_[:, domain.free], sampler.pending_[:, domain.free]
+    nodes, latest, failed = (points[:, free] for points in _points(sampler))
     if not len(latest):
-        sizes = [record["n_nodes"] for record in sampler.history_]
+        key = "n_nodes" if sampler.noise is None else "n_evals"
+        sizes = [record[key] for record in sampler.history_]
         latest = nodes[max([size for size in sizes if size < len(nodes)], default=len(nodes)) :]
-    _dots(ax, nodes, "nodes", s=8, color="black")
-    _dots(ax, latest, "latest batch", s=30, c="white", ec="black", zorder=3)
-    _draw_failures(ax, sampler.failed_[:, domain.free])
-    _name_axes(ax, sampler, *np.flatnonzero(domain.free))
+    _dots(ax, nodes, "nodes", 8, color="black")
+    _dots(ax, latest, "latest batch", 30, c="white", ec="black", zorder=3)
+    _draw_failures(ax, failed)
+    if sampler.partial:
+        undefined = np.zeros(shown.shape)
+        undefined[shown] = _has_gaps(sampler, X)
+        if undefined.any():
+            ax.contourf(*axes, undefined, [0.5, 1.5], colors="none", hatches=["//"])
+            ax.fill([], [], fill=False, hatch="//", label="an output is undefined")
+    _name_axes(ax, sampler, *free)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
     return ax
 
@@ -77,27 +101,31 @@ def plot_pairs(sampler: GALGASampler, *, ax: Array | None = None) -> Array:
 
     `ax` is a D by D array of axes, and so is the result.
     """
-    X, failed = sampler.X_, sampler.failed_
-    domain = sampler.domain_
+    (X, _, failed), domain = _points(sampler), sampler.domain_
     free = np.flatnonzero(domain.free).tolist()
     size = len(free)
     if ax is None:
         ax = _subplots(size, size, squeeze=False, figsize=(2 + 1.6 * size,) * 2)
     if np.shape(ax) != (size, size):
         raise ValueError(f"ax must be a {size} by {size} array of axes; got shape {np.shape(ax)}.")
-    edges = domain.from_unit(np.linspace(np.zeros(size), 1, 16))
     for (row, column), panel in np.ndenumerate(ax):
         pair = [free[column], free[row]]
         if column > row:
             panel.set_visible(False)
         elif column == row:
             counted = [X[:, pair[0]], failed[:, pair[0]]]
-            panel.hist(counted, edges[:, pair[0]], stacked=True, color=["C0", "C3"])
+            edges = _steps(sampler, pair[0], _BINS + 1)
+            if domain.inputs[pair[0]].is_discrete:
+                edges = np.append(edges - 0.5, edges[-1] + 0.5)
+            panel.hist(counted, edges, stacked=True, color=["C0", "C3"], rwidth=0.9)
             _name_axes(panel, sampler, pair[0], None)
         else:
-            _dots(panel, X[:, pair], "nodes", s=6)
+            _dots(panel, X[:, pair], "nodes", 6)
             _draw_failures(panel, failed[:, pair])
             _name_axes(panel, sampler, *pair)
+        for line, is_outer in (panel.xaxis, row == size - 1), (panel.yaxis, column in (0, row)):
+            line.set_tick_params(which="both", label1On=is_outer)
+            line.label.set_visible(is_outer)
     if size > 1:
         ax[1][0].figure.legend(*ax[1][0].get_legend_handles_labels(), loc="upper right")
     return ax
@@ -119,23 +147,35 @@ def plot_output_errors(
         raise ValueError("X and y must be given together.")
     found = sampler.output_errors(X, y)
     errors = np.nanquantile(found.errors, sampler.quantile, axis=0)
-    label, given = (
-        found.method.replace("true", "test set"),
-        sampler.output_names_ if outputs is None else outputs,
-    )
+    runs = sampler.y_
+    undefined = np.isnan(runs).all(axis=0).ravel()
+    given, sizes = sampler.output_names_ if outputs is None else outputs, None
+    if outputs is None and isinstance(parts := sampler.unflatten(runs[:1]), dict):
+        sizes = [part.size for part in parts.values()]
     axes = given if isinstance(given, Mapping) else {} if given is None else {"output": given}
     name, values = next(iter(axes.items())) if len(axes) == 1 else ("output", range(len(errors)))
-    if len(positions := np.array(values, ndmin=1)) != len(errors):
+    positions = np.array(values, ndmin=1)
+    if sum(sizes := sizes or [1] * len(positions)) != len(errors):
         raise ValueError(f"outputs must describe {len(errors)} output(s); got {outputs!r}.")
     ax, named = ax or _subplots(), positions.dtype.kind in "OUS"
-    ax.plot(
-        [_text(p) for p in positions] if named else positions,
-        errors,
-        "o" if named else ".-",
-        label=label,
-    )
+    if named:  # each name stands under the middle of its outputs
+        ends, crowded = (
+            np.cumsum(sizes) - 0.5,
+            sum(map(len, map(str, positions))) > 2 * _LEVEL_NAMES,
+        )
+        ax.set_xticks(ends - np.divide(sizes, 2), map(_text, positions), rotation=90 * crowded)
+        ax.set_xticks(ends[:-1], minor=True)
+        ax.grid(max(sizes) > 1, which="minor", axis="x")
+        ax.set_xlim(-0.5, ends[-1])
+        positions = np.arange(len(errors))
+    elif positions.dtype.kind in "iu":
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    label = found.method.replace("true", "test set")
+    ax.plot(positions, np.where(undefined, np.nan, errors), "o" if named else ".-", label=label)
+    if undefined.any():
+        ax.plot(positions[undefined], [0] * undefined.sum(), "kx", clip_on=False, label="undefined")
     ax.set(xlabel=_text(name), ylabel=f"P{100 * sampler.quantile:g} of {_ERROR}")
-    _mark_goal(ax).set_ylim(bottom=0)
+    _mark_goal(ax).set_ylim(0, max(ax.get_ylim()[1], 1.1))
     return ax
 
 
@@ -179,31 +219,86 @@ def _mark_goal(ax: "Axes") -> "Axes":
     return ax
 
 
-def _dots(ax: "Axes", points: Array, label: str, **style: Any) -> None:
-    ax.scatter(points[:, 0], points[:, 1], label=label, clip_on=False, **style)
+def _points(sampler: GALGASampler) -> list[Array]:
+    """The runs, the pending points and the failed ones, with a label's position in its place."""
+    return [*map(sampler.domain_.read_points, (sampler.X_, sampler.pending_, sampler.failed_))]
+
+
+def _steps(sampler: GALGASampler, axis: int, n: int) -> Array:
+    """Up to `n` even values of an input, over its span and any runs in the tails beyond."""
+    each = sampler.domain_.inputs[axis]
+    values = np.append(np.vstack(_points(sampler))[:, axis], [each.low, each.high])
+    steps = (np.geomspace if each.is_log else np.linspace)(values.min(), values.max(), n)
+    if not each.is_discrete:
+        return steps
+    return np.unique(steps.round() if np.ptp(values) >= n else np.arange(steps[0], steps[-1] + 1))
+
+
+def _run(func: Func, domain: Domain, points: Array) -> list[object]:
+    """Call `func` as the sampler would: with an array if it can take one, or else by name."""
+    try:
+        inspect.signature(func).bind(None)
+    except TypeError:
+        columns = [each.decode(x) for each, x in zip(domain.inputs, points.T, strict=True)]
+        names = domain.labels or domain.names
+        return [func(**dict(zip(names, row, strict=True))) for row in zip(*columns, strict=True)]
+    except ValueError:  # a compiled function may have no signature
+        pass
+    return [func(x) for x in domain.decode(points)]
+
+
+def _has_gaps(sampler: GALGASampler, X: Array) -> Array:
+    """Where an output is undefined that has a value elsewhere."""
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+        gaps = np.isnan(sampler.predict(X)) & ~np.isnan(sampler.y_).all(axis=0)
+    return np.count_nonzero(gaps.reshape(len(X), -1), axis=1) > 0
+
+
+def _dots(ax: "Axes", points: Array, label: str, size: float, **style: Any) -> None:
+    _, first, counts = np.unique(points, axis=0, return_index=True, return_counts=True)
+    (x, y), sizes = points[np.sort(first)].T, size * np.sqrt(counts[first.argsort()])
+    ax.scatter(x, y, sizes, label=label, clip_on=False, **style)
 
 
 def _draw_failures(ax: "Axes", points: Array) -> None:
     if len(points):
-        _dots(ax, points, "failed", s=25, color="C3", marker="x", zorder=3)
+        _dots(ax, points, "failed", 25, color="C3", marker="x", zorder=3)
 
 
 def _name_axes(ax: "Axes", sampler: GALGASampler, across: int, up: int | None) -> None:
-    domain = sampler.domain_
-    for letter, axis in ("x", across), ("y", up):
+    for letter, line, axis in ("x", ax.xaxis, across), ("y", ax.yaxis, up):
         if axis is None:
             ax.set_ylabel("runs")
+            ax.locator_params(axis="y", integer=True)
             continue
-        scale, ends = "log" if domain.log[axis] else "linear", (domain.low[axis], domain.high[axis])
-        options = {"scale": scale, "label": _text(domain.names[axis]), "lim": ends}
+        each, name = sampler.domain_.inputs[axis], _text(sampler.domain_.names[axis])
+        ends = _steps(sampler, axis, 2) + each.is_discrete * np.array([-0.5, 0.5])
+        options = {"scale": "log" if each.is_log else "linear", "label": name, "lim": ends}
         ax.set(**{letter + key: value for key, value in options.items()})
+        if isinstance(each, Categorical):
+            labels = [*map(_text, each.labels)]
+            crowded = (
+                letter == "x" and len("".join(labels)) > _LEVEL_NAMES * ax.get_position().width
+            )
+            line.set_ticks(range(len(labels)), labels, rotation=90 * crowded)
+        elif isinstance(each, Periodic):
+            line.set_ticks(
+                halves := np.linspace(each.low, each.high, 3), [f"{x:.4g}" for x in halves]
+            )
+        elif each.is_discrete and each.is_log:
+            line.set_ticks(whole := _steps(sampler, axis, _LOG_TICKS), [f"{x:g}" for x in whole])
+            line.set_ticks([], minor=True)
+        elif each.is_discrete:
+            ax.locator_params(axis=letter, integer=True)  # type: ignore[arg-type]
+        elif each.is_log and ends[1] >= 10 * ends[0]:  # which has a power of ten to show
+            line.set_minor_formatter("")
 
 
 def _edges(sampler: GALGASampler) -> Array:
-    """Those of the triangulation, (edges, 2, 2): none unless the table is read linearly."""
+    """Those of the triangulation, (edges, 2, 2): none across labels, or for a smooth model."""
     estimator, free = sampler.estimator_, sampler.domain_.free
     table = estimator[-1] if hasattr(estimator, "steps") else estimator
-    if not hasattr(table, "metric_") or len(table.X_) < 3:
+    if not hasattr(table, "metric_") or len(table.X_) < 3 or not sampler.domain_.is_ordered.all():
         return np.empty((0, 2, 2))
     placed = table.X_[:, free] @ np.linalg.cholesky(table.metric_[np.ix_(free, free)])
     ends = Delaunay(placed).simplices[:, [0, 1, 1, 2, 0, 2]]

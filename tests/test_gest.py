@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from gest_api.generator import Generator
-from gest_api.vocs import VOCS, Constant, ContinuousVariable
+from gest_api.vocs import VOCS, Constant, ContinuousVariable, DiscreteVariable
 from numpy.testing import assert_allclose
+from scipy import stats
 
+from galga_sklearn import GALGASampler, Periodic
 from galga_sklearn.gest import GALGAGenerator
 
 from .simulators import SEED, true_error, wave
@@ -33,13 +35,20 @@ def test_suggest_and_ingest_build_a_table():
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"variables": {"a": {1, 2}}, "observables": {"f"}}, "continuous"),
+        ({"variables": {"a": "CONTEXTUAL"}, "observables": {"f"}}, "a domain"),
+        (
+            {
+                "variables": {"a": DiscreteVariable(values={0.1, 1}, dtype="f4")},
+                "observables": {"f"},
+            },
+            "changes its values",
+        ),
         ({"variables": VARIABLES, "constraints": {"c": ["LESS_THAN", 0]}}, "no constraints"),
         *[
-            ({"variables": {"a": ContinuousVariable(domain=[0, 9], dtype=dtype)}}, "a constant")
-            for dtype in (int, "int32", np.uint8, bool, np.float16, (float, (2,)), (2,), "2f8")
+            ({"variables": {"a": ContinuousVariable(domain=[0, 9], dtype=dtype)}}, "one number")
+            for dtype in (bool, np.float16, (float, (2,)), (2,), "2f8")
         ],
-        ({"variables": VARIABLES, "observables": {"f": "U8"}}, "real numbers"),
+        ({"variables": VARIABLES, "observables": {"f": "U8"}}, "be numbers"),
         ({"variables": VARIABLES}, "needs an objective"),
     ],
 )
@@ -103,6 +112,62 @@ def test_array_outputs_are_flattened(dtype):
         generator.ingest([points[1] | {"f": f.T, "g": 6}])
 
 
+def test_every_kind_of_variable_is_suggested_as_it_was_declared():
+    variables = VARIABLES | {
+        "n": ContinuousVariable(domain=[0.5, 3], dtype="int32"),
+        "m": set(range(100)),
+        "kind": {"x", "y"},
+        "az": [0, 360],
+    }
+    vocs = VOCS(variables=variables, observables=["f"])
+    inputs = {"az": Periodic(0, 360), "b": stats.beta(20, 2)}
+    options = {"constraints": "a + n <= 3.5", "strategy": "sobol", "estimator": "rbf"}
+    generator = GALGAGenerator(vocs, inputs=inputs, random_state=SEED, **options)
+    points = generator.suggest(40)
+    assert {(p["n"], type(p["n"]), type(p["m"])) for p in points} == {
+        (n, int, int) for n in (1, 2, 3)
+    }
+    assert {p["kind"] for p in points} == {"x", "y"}
+    assert max(p["a"] + p["n"] for p in points) <= 3.5
+    assert np.median([p["b"] for p in points]) > 0.6
+    generator.ingest([p | {"f": 1} for p in points])
+    assert not len(generator.sampler.pending_)
+    for params, message in [
+        ({"inputs": {"a": stats.norm()}}, "truncate"),
+        ({"inputs": {"n": stats.uniform(1, 2)}}, "dtype"),
+        ({"inputs": {"z": Periodic(0, 1)}}, "the variables are"),
+        ({"noise": {"g": 1}}, "the outputs are"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            GALGAGenerator(vocs, **params)
+
+
+def test_a_finite_domain_runs_out():
+    generator = GALGAGenerator(VOCS(variables={"n": {1, 2, 8}}, observables=["f"]))
+    with pytest.raises(ValueError, match="3 points left"):
+        generator.suggest(4)
+    generator.ingest([p | {"f": p["n"]} for p in generator.suggest(3)])
+    assert generator.sampler.stop_reason_ == "converged"
+
+
+def test_outputs_keep_their_names_shapes_and_gaps():
+    vocs = VOCS(variables=VARIABLES, observables={"z": complex, "f": (2, 2)})
+    generator = GALGAGenerator(vocs, partial=True, noise={"z": 0.1}, rtol={"f": 0.1})
+    point = {"a": 0, "b": 0, "z": 1j}
+    generator.ingest([point | {"f": None}, point | {"f": [1, 2, 3, np.nan]}])
+    runs = generator.sampler.unflatten(generator.sampler.y_)
+    assert_allclose(runs["f"], [np.full((2, 2), np.nan), [[1, 2], [3, np.nan]]])
+    assert runs["z"].tolist() == [1j, 1j]
+
+
+def test_a_run_of_flat_outputs_goes_on(tmp_path):
+    params = {"checkpoint": tmp_path / "run.db"}
+    GALGASampler(bounds=VARIABLES, **params).tell([[0, 0]], [[1, 2, 3]])
+    generator = GALGAGenerator(VOCS(variables=VARIABLES, observables=["g", "f"]), **params)
+    generator.ingest([{"a": 1, "b": 1, "g": 6, "f": [4, 5]}])
+    assert generator.sampler.y_.tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
 def test_inside_libensemble(tmp_path, monkeypatch):
     from libensemble import Ensemble
     from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
@@ -110,9 +175,10 @@ def test_inside_libensemble(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     variables = VARIABLES | {"b": ContinuousVariable(domain=[0, 1], dtype="float32")}
+    variables |= {"n": ContinuousVariable(domain=[1, 3], dtype=int), "kind": {"x", "long"}}
     constants = {"c": Constant(value=0.1, dtype="float32"), "d": 3}
     vocs = VOCS(variables=variables, objectives={"f": "EXPLORE"}, constants=constants)
-    generator = GALGAGenerator(vocs, estimator="gp", random_state=SEED)
+    generator = GALGAGenerator(vocs, estimator="gp", constraints="a + b <= 1.5", random_state=SEED)
     history = Ensemble(
         libE_specs=LibeSpecs(nworkers=2, comms="threads", disable_log_files=True),
         sim_specs=SimSpecs(simulator=simulate, vocs=vocs),
@@ -124,7 +190,7 @@ def test_inside_libensemble(tmp_path, monkeypatch):
     assert len(done) == 30
     assert not len(generator.sampler.pending_)
     assert_allclose(
-        generator.sampler.predict(np.column_stack([done["a"], done["b"]]))[:, 0],
+        generator.sampler.predict(done[list(variables)].tolist())[:, 0],
         done["f"],
         rtol=0.01,
     )

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from galga_sklearn import plot
+from galga_sklearn import Categorical, Domain, Integer, Periodic, plot
 
 from .simulators import sampler_of, spectrum
 
@@ -19,7 +19,12 @@ def sampler():
         fitted = sampler_of(
             func, {"cost $_$": (0.1, 1), "b": (0, 1)}, log_scale=[0], rtol=0.03
         ).fit()
-    yield fitted
+    return fitted
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
     plt.close("all")
 
 
@@ -79,6 +84,54 @@ def test_other_strategies_show_leave_one_out_errors():
     sampler = sampler_of(spectrum, strategy="sobol", rtol=0.05).fit()
     assert plot.plot_error_map(sampler).figure.axes[1].get_ylabel().startswith("leave-one-out")
     assert plot.plot_output_errors(sampler).lines[0].get_ydata().max() <= sampler.error_
+
+
+def told(func, bounds, **params):
+    sampler = sampler_of(None, bounds, strategy="sobol", **params)
+    X = sampler.ask(30)
+    return sampler.tell(X, [func(*x) for x in X])
+
+
+def texts(labels):
+    return [label.get_text() for label in labels]
+
+
+def test_axes_show_labels_whole_numbers_and_periods():
+    bounds = {"kind": Categorical(["x", "$y"]), "n": Integer(1, 3), "az": Periodic(0, 360)}
+    axes = plot.plot_pairs(told(lambda kind, n, az: n, bounds))
+    assert texts(axes[2, 0].get_xticklabels()) == ["x", r"\$y"]
+    assert not (axes[1, 0].get_yticks() % 1).any()
+    assert_array_equal(axes[2, 0].get_yticks(), [0, 180, 360])
+    assert sum(bar.get_height() for bar in axes[1, 1].containers[0]) == 30
+
+
+def test_the_map_neither_runs_nor_colours_what_is_outside():
+    def func(a, kind):
+        assert a < 0.6 or kind == "x"
+        return 1 + a * a
+
+    bounds = {"a": (0, 1), "kind": Categorical(["x", "y"])}
+    sampler = told(func, Domain(bounds, constraints=lambda a, kind: bool(a < 0.6 or kind == "x")))
+    for truth in None, func:
+        errors = plot.plot_error_map(sampler, truth=truth, resolution=3).collections[0].get_array()
+        assert errors.mask.tolist() == [[False] * 3, [False, False, True]]
+
+
+def test_named_complex_and_undefined_outputs():
+    def func(a, b):
+        return {"z": 1j + a * b, "bands": [1, np.nan, 1 if a < 0.5 else np.nan]}
+
+    sampler = told(func, [(0, 1)] * 2, partial=True)
+    ax = plot.plot_output_errors(sampler)
+    assert (texts(ax.get_xticklabels()), ax.get_xticks().tolist()) == (["z", "bands"], [0, 2])
+    assert np.isnan(ax.lines[0].get_ydata()).tolist() == [False, False, True, False]
+    legend = plot.plot_error_map(sampler, resolution=5).get_legend()
+    assert "an output is undefined" in texts(legend.get_texts())
+
+
+def test_repeated_runs_are_one_larger_dot():
+    sampler = sampler_of(None, noise=0.1).tell([[1, 1]] * 4 + [[0, 0]], [1, 2, 3, 4, 5])
+    assert_array_equal(plot.plot_pairs(sampler)[1, 0].collections[0].get_sizes(), [12, 6])
 
 
 def test_comparison():

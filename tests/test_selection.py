@@ -9,8 +9,11 @@ from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import cross_validate, learning_curve
 
 from galga_sklearn import (
+    Categorical,
     DelaunayLinearRegressor,
+    Domain,
     HullKFold,
+    Integer,
     RBFRegressor,
     compare_designs,
     thin_table,
@@ -90,6 +93,37 @@ def test_comparison_on_a_given_test_set_or_none():
     )
     assert (crossed["scored_on"], crossed["test_runs"]) == ("cross-validation", 0)
     assert crossed["error"] < 1e-9
+
+
+@pytest.mark.parametrize("test", [30, None])
+def test_comparison_takes_every_kind_of_input_and_output(test):
+    calls = []
+
+    def func(a, n, kind):
+        calls.append((a, n, kind))
+        return {"z": 1 + 1j * a + (kind == "x"), "band": [n, np.nan], "loose": 2 + np.sin(9 * a)}
+
+    bounds = {"a": (0, 1), "n": Integer(1, 9), "kind": Categorical(["x", "y"])}
+    domain = Domain(bounds, constraints="a + n <= 8.5")
+    options = {"strategies": "sobol", "budgets": 70, "seeds": [SEED], "partial": True, "test": test}
+    (row,) = compare_designs(func, domain, rtol={"loose": 1e6}, **options)
+    assert row["error"] < 1e-3
+    assert row["total_runs"] == len(calls) == len(set(calls))
+    assert max(a + n for a, n, _ in calls) <= 8.5
+    calls.clear()
+    with pytest.raises(ValueError, match="lose"):
+        compare_designs(func, domain, rtol={"lose": 1}, **options | {"test": 30})
+    assert len(calls) == 1
+
+
+def test_comparison_under_noise_needs_means_and_shares_no_run(rng):
+    counted = Counted(lambda x: 2 + x[0] + 0.01 * rng.normal())
+    options = {"strategies": ["sobol"] * 2, "budgets": 30, "seeds": [SEED], "noise": 0.01}
+    with pytest.raises(ValueError, match="mean of many runs"):
+        compare_designs(counted, [(0, 1)], **options)
+    first, second = compare_designs(counted, [(0, 1)], test=([[0.5]], [2]), **options)
+    assert first["total_runs"] == len(counted.calls) == 60
+    assert first["error"] != second["error"] == pytest.approx(25, abs=2)
 
 
 def test_comparison_refuses_before_it_spends():

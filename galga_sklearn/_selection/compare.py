@@ -4,7 +4,7 @@ import itertools
 import warnings
 from collections.abc import Sequence
 from copy import deepcopy
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -13,7 +13,6 @@ from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
 from .._domain.calling import Caller
-from .._domain.domain import Domain
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
 from .._outputs.outputs import Outputs
@@ -26,7 +25,8 @@ from .._strategies.base import Strategy
 from .._types import Array, Func, Regressor
 from .scoring import HullKFold
 
-_SHARED_PARAMS = {"rtol", "atol", "quantile", "log_scale", "vectorized", "batch_size"}
+_GOAL = {"rtol", "atol", "quantile"}
+_SHARED = _GOAL | {"log_scale", "vectorized", "batch_size", "output_names", "partial", "noise"}
 _TEST_SEED = 2**31  # unlike any design's
 
 
@@ -56,29 +56,37 @@ def compare_designs(
     seeds : int or sequence of int, default=3
         How many seeds, or which.
     test : int, (X, y) or None, default=500
-        The test set that all designs share, or its size. With `None` each design is
-        cross-validated on its own nodes, which costs no runs but misjudges adaptive designs.
+        The test set that all designs share, or how many points to draw from the domain for it.
+        With `None` each design is cross-validated on its own nodes, which costs no runs but
+        misjudges adaptive designs. With `noise` it has to be `(X, y)`, where `y` holds means.
     cv : splitter, optional
         For `test=None`. By default `HullKFold()`.
     n_jobs : int, optional
         How many simulations run at once.
     **params
-        `rtol`, `atol`, `quantile`, `log_scale`, `vectorized` or `batch_size`.
+        `rtol`, `atol`, `quantile`, `log_scale`, `vectorized`, `batch_size`, `output_names`,
+        `partial` or `noise`.
 
     Returns
     -------
     list of dict
         Rows for `pandas.DataFrame`, with `strategy`, `estimator`, `seed`, `n_evals`, `error` (the
         quantile, in multiples of the tolerance), `estimated_error`, `scored_on`, `test_runs`, and
-        `total_runs`: the simulator runs of the whole comparison, in which no point is run twice.
+        `total_runs`: the simulator runs of the whole comparison, in which no point is run twice
+        unless there is `noise`.
     """
     sizes = sorted(np.atleast_1d(budgets).tolist())
     if not sizes or not all(map(is_count, sizes)):
         raise ValueError(f"budgets must be one or more integers of at least 1; got {budgets!r}.")
     if not (test is None or is_count(test) or (isinstance(test, tuple | list) and len(test) == 2)):
         raise ValueError(f"test must be a size, a pair (X, y) or None; got {test!r}.")
-    if unknown := set(params) - _SHARED_PARAMS:
+    if unknown := set(params) - _SHARED:
         raise ValueError(f"compare_designs does not take {sorted(unknown)}.")
+    if params.get("noise") is not None and (test is None or is_count(test)):
+        raise ValueError(
+            "With noise, single runs would score the noise and not the design. Give test=(X, y), "
+            "where y is exact or the mean of many runs at each point of X."
+        )
     samplers = [
         GALGASampler(bounds=bounds, strategy=s, estimator=e, random_state=seed, **params)
         for s in ([strategies] if isinstance(strategies, str) else strategies)
@@ -86,89 +94,93 @@ def compare_designs(
         for seed in (range(seeds) if isinstance(seeds, int) else seeds)
     ]
     for sampler in samplers:  # refuse a bad setting before anything is paid for
-        clone(sampler).set_params(max_evals=sizes[0]).ask(0)
+        (trial := clone(sampler).set_params(max_evals=sizes[0])).ask(0)
 
-    domain = Domain(bounds, params.get("log_scale", ()))
-    goal = Tolerance(**{key: params[key] for key in ("rtol", "atol", "quantile") if key in params})
-    simulate = _Remembering(
-        Simulator(Caller(func, domain.names, domain.inputs), params.get("vectorized", False), True),
-        n_jobs,
-    )
-    test_set = _test_set(test, domain, simulate)
-    test_runs, rows = len(simulate.known), []
+    goal = Tolerance(**{key: params[key] for key in _GOAL & set(params)})
+    simulate = _SharedRuns(func, trial, n_jobs)
+    test_set = _test_set(test, trial, simulate)
+    test_runs, rows = simulate.n_runs, []
     for sampler, size in itertools.product(samplers, sizes):
         sampler.set_params(max_evals=size)
         while len(X := sampler.ask()):
-            runs = [
-                y if isinstance(y, Failure) else simulate.outputs.as_told(y) for y in simulate(X)
-            ]
-            if sampler.tell(X, runs)._started().stop.outages.cause():
+            if sampler.tell(X, simulate(X))._started().stop.outages.cause():
                 raise RuntimeError(sampler.stop_message_)
-        tolerance = simulate.outputs.fit_tolerance(goal)
-        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-            if test_set is None:
-                errors = _cross_validated(sampler, tolerance, cv or HullKFold())
-            else:
-                errors = tolerance.errors(sampler.predict(test_set[0]), test_set[1])
+        if test_set is None:
+            errors = _cross_validated(sampler, simulate.outputs, goal, cv or HullKFold())
+        else:
+            errors = sampler.output_errors(*test_set).errors.max(axis=1)
         rows.append({
             "strategy": str(sampler.strategy),
             "estimator": " ".join(str(sampler.estimator).split()),
             "seed": sampler.random_state,
             "n_evals": sampler.n_evals_,
-            "error": tolerance.quantile_of(errors),
+            "error": goal.quantile_of(errors),
             "estimated_error": sampler.error_,
             "scored_on": "cross-validation" if test_set is None else "test set",
         })  # fmt: skip
-    return [row | {"test_runs": test_runs, "total_runs": len(simulate.known)} for row in rows]
+    return [row | {"test_runs": test_runs, "total_runs": simulate.n_runs} for row in rows]
 
 
-class _Remembering:
-    """Designs share corners, and often whole sequences."""
+class _SharedRuns:
+    """Designs share corners, and often whole sequences. A random simulator's runs are all new."""
 
-    def __init__(self, simulator: Simulator, n_jobs: int | None) -> None:
-        self.simulator, self.n_jobs = simulator, n_jobs
-        self.known: dict[bytes, Array | Failure] = {}
+    def __init__(self, func: Func, sampler: GALGASampler, n_jobs: int | None) -> None:
+        self.domain, self.n_jobs, self.n_runs = sampler.domain_, n_jobs, 0
+        self.partial, self.is_noisy = sampler.partial, sampler.noise is not None
+        caller = Caller(func, self.domain.names, self.domain.inputs)
+        self.simulator = Simulator(caller, sampler.vectorized, isolate_faults=True)
+        self.known: dict[bytes | int, object] = {}
         self.outputs = Outputs()
 
-    def __call__(self, X: Array) -> list[Array | Failure]:
-        new = X[[x.tobytes() not in self.known for x in X]]
+    def __call__(self, X: Array) -> list[object]:
+        points = self.domain.read_points(X)
+        keys = [self.n_runs + i if self.is_noisy else x.tobytes() for i, x in enumerate(points)]
+        rows = {key: row for row, key in enumerate(keys) if key not in self.known}
+        new = points[list(rows.values())]
         batches = [new] if self.simulator.vectorized and len(new) else new[:, None]
         results = Parallel(self.n_jobs)(
             delayed(self._run)(self.simulator, batch) for batch in batches
         )
-        rows = self.read(list(itertools.chain(*results)))
-        self.known.update(zip(map(np.ndarray.tobytes, new), rows, strict=True))
-        return [self.known[x.tobytes()] for x in X]
+        self.known.update(zip(rows, self.read(list(itertools.chain(*results))), strict=True))
+        self.n_runs += len(new)
+        return [self.known[key] for key in keys]
 
-    def read(self, rows: list[object]) -> list[Array | Failure]:
+    def read(self, rows: list[object]) -> list[object]:
         """The rows with their outputs in one order, whichever design or test set they are of."""
-        outcomes, self.outputs = self.outputs.read(rows)
-        return outcomes
+        outcomes, self.outputs = self.outputs.read(rows, self.partial)
+        return [y if isinstance(y, Failure) else self.outputs.as_told(y) for y in outcomes]
 
     @staticmethod
     def _run(simulator: Simulator, X: Array) -> list[object]:
         return [Failure(y.message) if isinstance(y, Failure) else deepcopy(y) for y in simulator(X)]
 
 
-def _test_set(test: Any, domain: Domain, simulate: _Remembering) -> tuple[Array, Array] | None:
+def _test_set(
+    test: Any, trial: GALGASampler, simulate: _SharedRuns
+) -> tuple[Array, list[object]] | None:
     if test is None:
         return None
+    domain = trial.domain_
     if is_count(test):
         X = domain.sample(test, _TEST_SEED, design="lhs")
+        # One run shows whether the tolerance suits the outputs.
+        trial.tell(X[:1], cast(ArrayLike, simulate(X[:1])))
         outcomes = simulate(X)
     else:
         check_same_rows(*test)
-        X = domain.read_points(test[0])
+        X = domain.decode(domain.read_points(test[0]))
         outcomes = simulate.read(split_rows(test[1], len(X)))
     good = [row for row, outcome in enumerate(outcomes) if not isinstance(outcome, Failure)]
-    if not good:
-        raise RuntimeError(f"Every test run failed, the first with: {outcomes[0][0]}")
-    return X[good], np.array([outcomes[row] for row in good])
+    if not good and isinstance(first := outcomes[0], Failure):
+        raise RuntimeError(f"Every test run failed, the first with: {first.message}")
+    return X[good], [outcomes[row] for row in good]
 
 
-def _cross_validated(sampler: GALGASampler, tolerance: Tolerance, cv: object) -> Array:
+def _cross_validated(sampler: GALGASampler, outputs: Outputs, goal: Tolerance, cv: object) -> Array:
     X, y, errors = sampler.X_, sampler.y_, []
-    for train, test in check_cv(cv).split(X, y):
-        model = clone(sampler.estimator_).fit(X[train], y[train])
-        errors.append(tolerance.errors(model.predict(X[test]), y[test]))
-    return np.concatenate(errors)
+    tolerance = outputs.named(sampler.output_names_ or []).fit_tolerance(goal)
+    for train, test in check_cv(cv).split(sampler.domain_.read_points(X), y):
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            predicted = clone(sampler.estimator_).fit(X[train], y[train]).predict(X[test])
+        errors.append(tolerance.against_runs(outputs.split(predicted), outputs.split(y[test])))
+    return np.concatenate(errors).max(axis=1)
