@@ -3,6 +3,7 @@ site_description: Look-up tables and emulator training sets that meet a toleranc
 theme: readthedocs
 nav:
   - index.md
+  - inputs-outputs.md
   - choosing.md
   - converged.md
   - long-runs.md
