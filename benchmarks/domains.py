@@ -75,7 +75,10 @@ def sobol_and_gp(name, seed, log):
         gp = GaussianProcessRegressor(kernel, normalize_y=True, optimizer=optimizer)
         kernel = gp.fit(domain.to_unit(X[:size]), np.log(y) if log else y).kernel_
         predicted = gp.predict(domain.to_unit(test))
-        if np.quantile(np.abs((np.exp(predicted) if log else predicted) - true) / allowed, 0.95) <= 1:
+        if (
+            np.quantile(np.abs((np.exp(predicted) if log else predicted) - true) / allowed, 0.95)
+            <= 1
+        ):
             return size
         size += size // 8
     return np.inf

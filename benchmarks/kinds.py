@@ -40,9 +40,13 @@ def distances(x):
     matter, curvature, w0, wa = x
     z = np.linspace(0, 2, 201)
     dark = (1 + z) ** (3 * (1 + w0 + wa)) * np.exp(-3 * wa * z / (1 + z))
-    rate = np.sqrt(matter * (1 + z) ** 3 + curvature * (1 + z) ** 2 + (1 - matter - curvature) * dark)
+    rate = np.sqrt(
+        matter * (1 + z) ** 3 + curvature * (1 + z) ** 2 + (1 - matter - curvature) * dark
+    )
     comoving = np.cumsum(0.01 * (1 / rate[1:] + 1 / rate[:-1]) / 2)
-    return ((1 + z[1:]) * comoving * np.sinc(np.sqrt(-curvature + 0j) * comoving / np.pi).real)[9::10]
+    return ((1 + z[1:]) * comoving * np.sinc(np.sqrt(-curvature + 0j) * comoving / np.pi).real)[
+        9::10
+    ]
 
 
 def acoustic(x):
@@ -66,7 +70,12 @@ AEROSOLS = {
     "rural": (1.3, 0.65, 0.94), "urban": (1.4, 0.62, 0.85),
     "maritime": (0.4, 0.75, 0.99), "desert": (0.2, 0.73, 0.92),
 }  # fmt: skip
-LEAVES = {"thin": (0.006, 0.003), "usual": (0.015, 0.006), "thick": (0.025, 0.01), "dry": (0.004, 0.014)}
+LEAVES = {
+    "thin": (0.006, 0.003),
+    "usual": (0.015, 0.006),
+    "thick": (0.025, 0.01),
+    "dry": (0.004, 0.014),
+}
 SKY, CANOPY = {"aot": (0.05, 0.4), "sza": (20, 70)}, PROBLEMS["canopy4"].bounds
 
 
@@ -118,7 +127,10 @@ def impedance(x):
 def film(x):
     """A thin film's amplitude reflections, as a 2 by 3 array, and its optical thickness."""
     turn = np.exp(4j * np.pi * x[0] * x[1] / np.array([450, 550, 650]))
-    top, bottom = (1 - x[0]) / (1 + x[0]), (x[0] - np.array([[1.5], [3.9]])) / (x[0] + [[1.5], [3.9]])
+    top, bottom = (
+        (1 - x[0]) / (1 + x[0]),
+        (x[0] - np.array([[1.5], [3.9]])) / (x[0] + [[1.5], [3.9]]),
+    )
     return {"r": (top + bottom * turn) / (1 + top * bottom * turn), "path": x[0] * x[1]}
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.stats import entropy
 
 from .._domain.domain import Domain
 from .._outputs.outputs import Outputs
@@ -63,6 +64,20 @@ class Table:
     @property
     def n_probes(self) -> int:
         return max(_FEWEST_PROBES, _PROBES_PER_NODE * len(self.X))
+
+    @cached_property
+    def n_effective(self) -> float:
+        """The count of inputs, less those that constraints or queries tie to others.
+
+        That is the effective rank of the inputs' correlations under the domain's measure.
+        """
+        domain = self.domain
+        if (not domain.constraints and domain.queries is None) or domain.is_ordered.sum() < 2:
+            return domain.n_effective
+        points = domain.sample(_FEWEST_PROBES, self.seed, unit=True)[:, domain.is_ordered]
+        centred = points - points.mean(axis=0)
+        shares = np.linalg.svd(centred / (centred.std(axis=0) + 1e-300), compute_uv=False) ** 2
+        return domain.n_effective - points.shape[1] + float(np.exp(entropy(shares)))
 
     @property
     def taken(self) -> Array:

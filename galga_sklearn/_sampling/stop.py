@@ -29,7 +29,7 @@ class Ending(NamedTuple):
 def objection(review: Review) -> str:
     """Why an estimate that meets the goal should not be believed yet."""
     table, evidence = review.table, review.assessment.evidence
-    fewest_nodes = _NODES_PER_INPUT * max(table.domain.n_effective, 2) + 2
+    fewest_nodes = _NODES_PER_INPUT * max(table.n_effective, 2) + 2
     if table.smoother and table.smoother.n_runs < 2 * fewest_nodes:
         return "too few runs have shown how large the noise is"
     lattice = table.domain.lattice

@@ -50,7 +50,8 @@ class GuidedStrategy(Strategy):
     def _assess(self, table: RoundTable, rng: np.random.Generator) -> Assessment:
         trials, probes = record_trials(table), _probes(table, rng)
         volumes, models = node_volumes(table, probes), table.models()
-        surrogate, rival = _fit_surrogates(table, models, volumes)
+        surrogates = _fit_surrogates(table, models, volumes)
+        surrogate, rival = surrogates[:2]
         table.notes.reference = surrogate.hyperparameters.stored()
         # A rival that is much the worse of the two counts for less, but never for nothing.
         ours, theirs = (_typical_error(each.loo_errors, volumes) for each in (surrogate, rival))
@@ -59,7 +60,7 @@ class GuidedStrategy(Strategy):
 
         models = [model for model in models if len(models) == 1 or model.can_compete()]
         for model in models:
-            model.adapt(prediction, [surrogate, rival])
+            model.adapt(prediction, surrogates)
         model, why = models[0], ""
         if len(models) > 1:
             scores = {model: _typical_error(model.loo_errors, volumes) for model in models}
@@ -128,7 +129,7 @@ def _probes(table: Table, rng: np.random.Generator) -> Array:
 
 
 def _fit_surrogates(table: Table, models: list[Model], volumes: Array) -> list[Surrogate]:
-    """A Gaussian process and a spline. The first is the one to go by, and the other its rival."""
+    """Gaussian processes and a spline. The first is the one to go by, and the second its rival."""
     notes, n_nodes = table.notes, len(table.X)
     tuned = [Hyperparameters.restore(stored) for stored in notes.recipes]
     growth = _RETUNE_SMALL if n_nodes < ROWS_TUNED_ON / 2 else _RETUNE_LARGE
@@ -139,7 +140,9 @@ def _fit_surrogates(table: Table, models: list[Model], volumes: Array) -> list[S
         notes.recipes, notes.tuned_at = [each.stored() for each in tuned], n_nodes
     own = models[0].insists_on(tuned) if len(models) == 1 else None
     ranked = [own, *tuned] if own else tuned
-    best = [next(h for h in ranked if h.kernel.name in kind) for kind in (GP_KERNELS, RBF_KERNELS)]
+    # A spline shares little between labels, so its disagreement would say little either.
+    kinds = [GP_KERNELS] if table.domain.is_ordered.all() else [(name,) for name in GP_KERNELS]
+    best = [next(h for h in ranked if h.kernel.name in kind) for kind in [*kinds, RBF_KERNELS]]
     return sorted(
         (Surrogate(each, table) for each in best),
         key=lambda s: (s.hyperparameters is not own, _typical_error(s.loo_errors, volumes)),
