@@ -14,25 +14,20 @@ from .harness import cached, run_all
 from .problems import EVERY_PROBLEM, random_problem
 from .report import print_table
 
-NAMED = ("toa2", "layer2", "idle4", "oscillatory3", "corner4", "resonance1", "peaks2")
+NAMED = ("toa2", "layer2", "idle4", "oscillatory3", "corner4", "resonance1", "peaks2", "step2")
 RANDOM = range(1000, 1016)  # of the development set
-MAX_EVALS = 350
+MAX_EVALS = 600
 LINEAR, GUIDED = "_models.linear", "_strategies.guided"
 # The estimator that it serves, its constant, and the value that turns it off.
 HEURISTICS = {
     "planning ahead": ("linear", f"{LINEAR}.planning._SURE", 0),
     "two aims": ("linear", f"{LINEAR}.planning._AIMS", (1.0,)),
-    "far moves": ("linear", f"{LINEAR}.placing._JUMPS", 0),
-    "keeping to walls": ("linear", f"{LINEAR}.placing._KEEP_TO_WALL", 0),
     "scatter on edges": ("linear", f"{LINEAR}.placing._EDGE_SCATTER", 0),
     "redrawing": ("linear", f"{LINEAR}.placing._REDRAWS", 1),
     "relief": ("linear", f"{LINEAR}.fantasy._RELIEF", 0),
     "nearly passing": ("linear", "_models.loss._NEARLY_PASSING", 0),
-    "least reserve": ("linear", f"{GUIDED}.strategy._LEAST_RESERVE", 0),
     "small-table reserve": ("auto", f"{GUIDED}.strategy._SMALL_TABLE", 0),
     "exploring": ("auto", f"{GUIDED}.strategy._EXPLORED_SHARE", 0),
-    "spreading": ("auto", f"{GUIDED}.coverage._SPREAD_SHARE", 0),
-    "pushing outwards": ("auto", "_models.kernel._PUSH", 1),
 }
 
 

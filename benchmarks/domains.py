@@ -46,6 +46,18 @@ def ours(name, seed):
     return sampler.n_evals_, sampler.stop_reason_, np.quantile(errors.max(axis=1), 0.95)
 
 
+def first_met(name, seed):
+    """Our runs when the true P95 first meets the tolerance, which is how the peer is read."""
+    case, test = CASES[name], cached(f"domains/truth-{name}", truth, name)
+    sampler = GALGASampler(bounds=case.domain(), estimator="auto", random_state=seed, **case.params)
+    func = simulator(case, seed)
+    while len(X := sampler.ask()):
+        sampler.tell(X, [func(x) for x in X])
+        if np.quantile(sampler.output_errors(*test).errors, 0.95) <= 1:
+            break
+    return sampler.n_evals_
+
+
 def without(name, seed):
     """The runs that the same job takes without the feature."""
     case, domain = CASES[name], CASES[name].domain()
@@ -108,6 +120,20 @@ def main():
         rows.append([kind, name, count, *compared, *claims, true.max(initial=0)])
     header = ["kind", "problem", "runs", "against", "its runs", "ratio", "converged", "true"]
     print_table([*header, "worst P95"], rows)
+
+    noisy = [name for name in names if CASES[name].kind == "noise"]
+    runs |= run_all(run, [("first_met", n, seed) for n in noisy for seed in seeds], arguments.jobs)
+    rows = [
+        [
+            name,
+            *(
+                np.median([runs[method, name, s] for s in seeds])
+                for method in ("first_met", "without")
+            ),
+        ]
+        for name in noisy
+    ]
+    print_table(["first met, with the truth in hand", "ours", "Sobol, GP"], rows)
 
 
 if __name__ == "__main__":

@@ -192,7 +192,7 @@ CASES = {
     ),
     "photons2": Case(
         "noise", transmitted, lambda: Domain({"depth": (0.05, 2.5), "diffuse": (0, 1)}),
-        {"rtol": 0.01, **AUTO}, lambda x, rng: rng.binomial(12_000, transmitted(x)) / 12_000,
+        {"rtol": 0.01, **AUTO}, lambda x, rng: rng.binomial(18_000, transmitted(x)) / 18_000,
     ),
     "option2": Case(
         "noise", call, lambda: Domain({"spot": (80, 120), "volatility": (0.1, 0.5)}),

@@ -16,7 +16,6 @@ class Evidence:
 
     n_trials: int  # new runs that have tested it
     n_required: int  # evenly spread nodes that are lacking before a stop
-    n_wanted: int  # and that are worth running in any case
     lacks_corners: bool
 
 

@@ -15,9 +15,8 @@ ValueAt = Callable[[Array], Array]  # what the surrogate expects of the fantasy'
 
 _CANDIDATES_PER_NODE = 20  # more cost time in proportion, and save no runs
 _REDRAWS = 4  # in a round: candidates follow the simplices, which change as nodes go in
-_STEPS, _JUMPS = 6, 2  # places near and far that a node is tried in
+_STEPS = 6  # places that a node is tried in
 _STEP_RANGE = -0.3, 0.45  # towards a neighbour: short of halfway, where the two would trade places
-_KEEP_TO_WALL = 0.8  # the share of a wall node's steps that stay on its wall
 _EDGE_SCATTER = 0.1  # around an edge's middle, where a quadratic's error is largest
 _OUTWARDS = 10  # times a probe's distance from the hull, which is mostly past the border
 _WALL_PULL = 1.3  # above 1, so that some candidates go to every wall that they can
@@ -63,11 +62,9 @@ def move_nodes(
         x, neighbours = fantasy.X[first], fantasy.neighbours(first)
         fantasy.remove(first)
         steps = rng.choice(neighbours - x, _STEPS) * rng.uniform(*_STEP_RANGE, (_STEPS, 1))
-        steps[(rng.random((_STEPS, 1)) < _KEEP_TO_WALL) & ((x == 0) | (x == 1))] = 0
         near = (x + steps * table.domain.is_ordered).clip(0, 1)
         near = table.domain.pull_inside(near, np.tile(x, (_STEPS, 1)))
-        others = np.vstack([near, _candidates(table.domain, fantasy, goal, _JUMPS, rng)])
-        options = np.vstack([x, others[table.is_safe(others)]])
+        options = np.vstack([x, near[table.is_safe(near)]])
         values = value_at(options)
         gains = [
             fantasy.gain(option, y, goal) if fantasy.has_room_for(option) else -np.inf
@@ -91,7 +88,7 @@ def _candidates(
     # A probe's error is a sum over its simplex's edges, in proportion to these shares.
     corners = fantasy.nodes[vertices]
     lengths = ((corners[:, :, None] - corners[:, None]) ** 2).sum(axis=3)
-    shares = (lengths * weights[:, :, None] * weights[:, None]).reshape(n, vertices.shape[1] ** 2)
+    shares = (lengths * weights[:, :, None] * weights[:, None]).reshape(n, -1)
     first, second = np.divmod((shares * rng.random(shares.shape)).argmax(axis=1), vertices.shape[1])
     along = 0.5 + _EDGE_SCATTER * rng.normal(size=(n, 1)).clip(-3, 3)
     ends = fantasy.X[vertices[np.arange(n), first]], fantasy.X[vertices[np.arange(n), second]]

@@ -8,7 +8,6 @@ from ..._types import Array
 
 _RULE_OF_THREE = 3  # n random points miss a region of 3 / n one time in twenty
 _MOST_SPREAD_OUT = 300  # which a quantile of 0.99 asks for; more would be too dear
-_SPREAD_SHARE = 0.25  # of a growing table, up to twice what is required
 # Outputs bend if a plane misses them by half the tolerance, and a surrogate foresees that if it
 # leaves under a quarter of the plane's error.
 _BENT, _FORESEEN = 0.5, 0.25
@@ -21,8 +20,8 @@ def node_volumes(table: Table, probes: Array) -> Array:
     return np.bincount(nearest, minlength=len(table.X)) / len(probes)
 
 
-def shortfall(table: Table, volumes: Array, surrogate: Surrogate) -> tuple[int, int]:
-    """How many more evenly spread nodes are required before a stop, and how many are wanted.
+def shortfall(table: Table, volumes: Array, surrogate: Surrogate) -> int:
+    """How many more evenly spread nodes are required before a stop.
 
     About 3 / (1 - quantile) of them are needed to meet any feature that is large enough to break
     the claim. Fewer will do only if the table has structure, and a smooth model predicts it.
@@ -30,11 +29,9 @@ def shortfall(table: Table, volumes: Array, surrogate: Surrogate) -> tuple[int, 
     spread_out = 1 / (volumes @ volumes)
     enough = _RULE_OF_THREE / max(1 - table.tolerance.quantile, _RULE_OF_THREE / _MOST_SPREAD_OUT)
     is_sure = table.excluded_share < _WIDE_FAILURE and _is_predictable(table, surrogate)
-    required = 0 if is_sure else enough
     if not table.domain.is_continuous.any():  # no feature is narrower than a point
-        enough, required = min(enough, _evenness(table) / 2), min(required, _evenness(table) / 2)
-    wanted = max(required, min(_SPREAD_SHARE * len(table.X), 2 * enough))
-    return int(np.ceil(required - spread_out)), int(np.ceil(wanted - spread_out))
+        enough = min(enough, _evenness(table) / 2)
+    return 0 if is_sure else int(np.ceil(enough - spread_out))
 
 
 def _evenness(table: Table) -> float:

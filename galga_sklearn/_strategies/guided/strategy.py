@@ -31,7 +31,6 @@ _EXPLORED_SHARE = 0.03  # of the nodes go to gaps, whatever the models say
 _MOST_CATCHING_UP = 6  # one node in so many may be added to a round for the sake of coverage
 _RESERVE = 0.2  # of the share that may fail; up to as much again for a small table
 _SMALL_TABLE = 250  # nodes, beyond which there are enough trials to do without that
-_LEAST_RESERVE = 1.03  # as a factor, where the errors are so even that a share gives none
 
 
 class GuidedStrategy(Strategy):
@@ -70,7 +69,7 @@ class GuidedStrategy(Strategy):
             model.at_probes, model.clip(probes, prediction.draw(rng))
         )
         lacks_corners = model.needs_corners and len(missing_corners(table)) > 0
-        evidence = Evidence(len(trials), *shortfall(table, volumes, surrogate), lacks_corners)
+        evidence = Evidence(len(trials), shortfall(table, volumes, surrogate), lacks_corners)
         return Assessment(*_with_reserve(table, errors, prediction), model, why, evidence)
 
     def propose(self, table: RoundTable, n: int | None, rng: np.random.Generator) -> Array:
@@ -103,7 +102,7 @@ class GuidedStrategy(Strategy):
         self, table: RoundTable, assessment: Assessment, n: int | None, rng: np.random.Generator
     ) -> Array:
         assert assessment.evidence is not None
-        model, unexplored = assessment.model, assessment.evidence.n_wanted
+        model, unexplored = assessment.model, assessment.evidence.n_required
         error, n_nodes = table.tolerance.quantile_of(assessment.errors), len(table.X)
         # Rounds shrink near the goal, so as not to overshoot it.
         growth = np.clip(model.pace() * np.log(max(error, 1)), model.least_growth, _MOST_GROWTH)
@@ -163,5 +162,4 @@ def _with_reserve(table: Table, errors: Array, prediction: Prediction) -> tuple[
     quantile_of, smallness = table.tolerance.quantile_of, min(_SMALL_TABLE / len(table.X), 1) ** 2
     spared = _RESERVE + _RESERVE * min(quantile_of(prediction.std), 1) * smallness
     kept = np.sort(np.argsort(errors)[int(spared * len(errors)) :])
-    least = _LEAST_RESERVE * quantile_of(errors) / max(quantile_of(errors[kept]), 1e-300)
-    return errors[kept] * max(least, 1), prediction.points[kept]
+    return errors[kept], prediction.points[kept]
