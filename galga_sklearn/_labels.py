@@ -33,7 +33,7 @@ def column_names(X: Any) -> list[str] | None:
 def in_order(X: Any, names: Sequence[str]) -> Any:
     """`X` with its columns in the order of `names`, if they have names of their own."""
     if _is_rows(X):
-        return [np.ravel(in_order(row, names)) for row in X]
+        return [_flat(in_order(row, names)) for row in X]
     labels = column_names(X)
     is_lone_column = len(names) == 1 and getattr(X, "ndim", 0) == 1 and hasattr(X, "iloc")
     if labels is None or is_lone_column:  # whose labels are those of its rows
@@ -41,8 +41,14 @@ def in_order(X: Any, names: Sequence[str]) -> Any:
     if sorted(labels) != sorted(names):
         raise ValueError(f"X must have the columns {list(names)}; got {labels}.")
     check_same_rows(*(values for _, values in fields(X) or ()))
-    columns = {str(label): np.ravel(unmasked(values)) for label, values in fields(X) or ()}
+    columns = {str(label): _flat(unmasked(values)) for label, values in fields(X) or ()}
     return np.column_stack(np.broadcast_arrays(*(columns[name] for name in names)))
+
+
+def _flat(values: object) -> Array:
+    """Text is held as objects, or numpy would make text of the numbers beside it."""
+    flat = np.ravel(np.asarray(values))
+    return np.ravel(np.asarray(values, object)) if flat.dtype.kind == "U" else flat
 
 
 def unmasked(data: Any) -> Any:
@@ -60,11 +66,9 @@ def as_numbers(data: object) -> Array:
     if values.dtype == object:
         listed = np.array(unmasked(values.tolist()))
         is_complex = listed.dtype == object and any(map(np.iscomplexobj, listed.flat))
-        values = (
-            np.where(np.equal(listed, np.array(None)), np.nan, listed).astype(complex)
-            if is_complex
-            else listed
-        )
+        values = listed
+        if is_complex:
+            values = np.where(np.equal(listed, np.array(None)), np.nan, listed).astype(complex)
     return values.astype(complex if np.iscomplexobj(values) else float)
 
 

@@ -10,10 +10,11 @@ from .._types import Array
 from .inputs import Input
 
 _MAX_LENGTH = 2000  # characters
-# Runs keep this share of a constraint's size clear of it, so that they meet it however the
-# simulator adds the terms up. It is far more than rounding, and far less than any error.
-_MARGIN = 1e-11
-_FLAT = 1e-9  # of that size: a region no thicker than this is taken for a plane
+# Runs keep clear of a constraint by these shares of its terms' range and of their size, so that
+# they meet it however the simulator adds them up. It is more than rounding, and no more.
+_MARGIN_OF_RANGE, _MARGIN_OF_SIZE = 1e-11, 1e-14
+_FLAT = 1e-9  # of the bounds: a region no thicker than this is taken for a plane
+_TIGHTENINGS = 3  # passes over the constraints, each of which hands a bound on to other inputs
 _FORMS = "such as 'a + 2 * b <= 1'. For any other rule, give a function of the point"
 
 
@@ -31,13 +32,15 @@ class Inequalities:
                     f"The labels of {names[axis]!r} have no order, so a constraint on them has to "
                     "be a function of the point."
                 )
-        sizes = [max(abs(each.low), abs(each.high)) for each in inputs]
-        self.scale = np.abs(self.A) @ sizes + np.abs(self.b) + 1e-300
+        ends = np.array([(each.low, each.high) for each in inputs], dtype=float)
+        self.scale = np.abs(self.A) @ np.abs(ends).max(axis=1) + np.abs(self.b) + 1e-300
         self.is_continuous = np.array([not i.is_discrete and i.low < i.high for i in inputs])
+        ranges = np.abs(self.A) @ (np.ptp(ends, axis=1) * self.is_continuous)
+        margin = _MARGIN_OF_RANGE * ranges + _MARGIN_OF_SIZE * self.scale
         # Whole numbers can meet a constraint exactly, and must be allowed to.
-        self.has_margin: Array = np.count_nonzero(self.A[:, self.is_continuous], axis=1) > 0
+        self.has_margin: Array = ranges > 0
         is_strict = np.array([strict for _, _, strict in parsed], bool)
-        self.margin = np.where(self.has_margin | is_strict, _MARGIN, -_MARGIN) * self.scale
+        self.margin = np.where(self.has_margin | is_strict, margin, -margin)
 
     def violation(self, X: Array) -> Array:
         """How far each point is beyond its worst constraint. At most 0 is inside."""
@@ -47,6 +50,20 @@ class Inequalities:
         """Which constraints each point is outside of by more than rounding, (n, m)."""
         slack = np.where(self.has_margin, rounding @ np.abs(self.A.T), -self.margin / 2)
         return X @ self.A.T - self.b > slack
+
+    def tighten(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Finite bounds, less what each constraint rules out whatever the other inputs are."""
+        low, high = low.copy(), high.copy()
+        for a, b in list(zip(self.A, self.b - self.margin, strict=True)) * _TIGHTENINGS:
+            room = b - a @ np.where(a > 0, low, high)
+            for axis in np.flatnonzero(a) if room >= 0 else ():
+                reach = room / abs(a[axis])
+                reach = reach if self.is_continuous[axis] else np.floor(reach)
+                if reach < high[axis] - low[axis] and a[axis] > 0:
+                    high[axis] = low[axis] + reach
+                elif reach < high[axis] - low[axis]:
+                    low[axis] = high[axis] - reach
+        return low, high
 
     def centre(self, low: Array, high: Array) -> Array | None:
         """A point between the bounds that is well inside, or None if there is no room."""
@@ -84,9 +101,12 @@ def _parse(text: str, names: list[str]) -> list[tuple[Array, bool]]:
     if len(text) > _MAX_LENGTH:
         raise ValueError(f"A constraint may have {_MAX_LENGTH} characters; got {len(text)}.")
     # A name may be anything, even a keyword, so each gives way to a stand-in first.
-    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    pattern = rf"`({known})`|(?<![\w.])({known})(?!\w)"
-    source = re.sub(pattern, lambda m: f" _input_{names.index(m[1] or m[2])} ", text)
+    # One without a letter could be taken for a number or a sign, and so needs backticks.
+    longest_first = sorted(names, key=len, reverse=True)
+    quoted = "|".join(map(re.escape, longest_first))
+    bare = "|".join(re.escape(name) for name in longest_first if re.search(r"[^\W\d]", name))
+    pattern = rf"`({quoted})`|(?<![\w.])({bare or '(?!)'})(?!\w)"
+    source = re.sub(pattern, lambda m: f" _input_{names.index(m[1] or m[2] or '')} ", text)
     stand_ins = {f"_input_{axis}": axis for axis in range(len(names))}
     one = np.eye(len(names) + 1)
 
@@ -102,6 +122,10 @@ def _parse(text: str, names: list[str]) -> list[tuple[Array, bool]]:
                 return linear(operand) * (-1 if isinstance(sign, ast.USub) else 1)
             case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
                 return linear(left) + linear(right) * (-1 if isinstance(sign, ast.Sub) else 1)
+            case ast.BinOp(left, ast.Pow(), right):
+                a, b = linear(left), linear(right)
+                if not (a[:-1].any() or b[:-1].any()):
+                    return a[-1] ** b[-1] * one[-1]
             case ast.BinOp(left, ast.Mult() | ast.Div() as operator, right):
                 a, b = linear(left), linear(right)
                 if not b[:-1].any():
@@ -115,7 +139,8 @@ def _parse(text: str, names: list[str]) -> list[tuple[Array, bool]]:
         if not isinstance(tree, ast.Compare):
             raise SyntaxError
         rows = []
-        sides = pairwise(map(linear, [tree.left, *tree.comparators]))
+        with np.errstate(all="raise"):
+            sides = pairwise([linear(side) for side in (tree.left, *tree.comparators)])
         for operator, (left, right) in zip(tree.ops, sides, strict=True):
             if not isinstance(operator, ast.Lt | ast.LtE | ast.Gt | ast.GtE):
                 raise SyntaxError
@@ -128,7 +153,7 @@ def _parse(text: str, names: list[str]) -> list[tuple[Array, bool]]:
             f"The constraint {text!r} has {str(name)!r}, but the inputs are {names}."
         ) from None
     except (SyntaxError, ArithmeticError, RecursionError, MemoryError, ValueError):
-        if re.search("(?<![<>!])=", text):
+        if re.search("(?<![<>!])=", source):
             raise ValueError(
                 f"The constraint {text!r} is an equality, which leaves no volume. Leave one of its "
                 "inputs out, work that out in the simulator, and constrain the others."

@@ -14,8 +14,11 @@ _MOST_TIED = 20  # inputs in linear constraints, whose vertices can grow as 2 to
 _SLICES, _MOST_SLICES = 256, 4096  # combinations of whole numbers, each with its own polytope
 
 
-def vertices(space: Space, linear: Inequalities, tied: list[int]) -> Array:
-    """Points whose `tied` inputs lie at the vertices. Their other inputs mean nothing."""
+def vertices(space: Space, linear: Inequalities, tied: list[int], inside: Array) -> Array:
+    """Points whose `tied` inputs lie at the vertices. Their other inputs mean nothing.
+
+    `inside` is a sample of the polytope.
+    """
     if len(tied) > _MOST_TIED:
         raise ValueError(
             f"The linear table can have {_MOST_TIED} inputs in its constraints; got {len(tied)}. "
@@ -23,12 +26,14 @@ def vertices(space: Space, linear: Inequalities, tied: list[int]) -> Array:
         )
     whole = [axis for axis in tied if space.inputs[axis].is_discrete]
     per_axis = max(int(_SLICES ** (1 / max(len(whole), 1))), 2)
-    levels = [np.unique(np.linspace(space.low[i], space.high[i], per_axis).round()) for i in whole]
+    axes, (least, most) = sorted({*tied} - {*whole}), linear.tighten(space.low, space.high)
+    levels = [np.unique(np.linspace(least[i], most[i], per_axis).round()) for i in whole]
     slices = []
     for values in itertools.islice(itertools.product(*levels), _MOST_SLICES):
-        low, high = space.low.copy(), space.high.copy()
+        low, high = least.copy(), most.copy()
         low[whole] = high[whole] = values
-        slices.append(_of_a_slice(linear, low, high, [axis for axis in tied if axis not in whole]))
+        in_slice = inside[np.all((inside >= low) & (inside <= high), axis=1)]
+        slices.append(_of_a_slice(linear, low, high, axes, in_slice))
     points = np.vstack(slices)
     if not whole or not len(points):
         return points
@@ -36,7 +41,9 @@ def vertices(space: Space, linear: Inequalities, tied: list[int]) -> Array:
     return points[hull_vertices(space.to_unit(points)[:, is_tied])]  # most lie between others
 
 
-def _of_a_slice(linear: Inequalities, low: Array, high: Array, axes: list[int]) -> Array:
+def _of_a_slice(
+    linear: Inequalities, low: Array, high: Array, axes: list[int], inside: Array
+) -> Array:
     width, eye = (high - low)[axes], np.eye(len(axes))
     A, b = linear.A[:, axes] * width, linear.b - linear.margin - linear.A @ low
     has_terms, shares = A.any(axis=1), np.empty((0, len(axes)))
@@ -48,7 +55,7 @@ def _of_a_slice(linear: Inequalities, low: Array, high: Array, axes: list[int]) 
     elif is_possible and len(axes) == 1:
         first, last = (b / A[:, 0])[A[:, 0] < 0].max(), (b / A[:, 0])[A[:, 0] > 0].min()
         shares = np.array([[first], [last]]) if first <= last else shares
-    elif is_possible and (centre := linear.centre(low, high)) is not None:
+    elif is_possible and (centre := _centre(linear, low, high, inside)) is not None:
         try:
             found = HalfspaceIntersection(np.column_stack([A, -b]), (centre - low)[axes] / width)
         except QhullError:  # too thin a slice; the planner covers what its vertices would have
@@ -59,3 +66,8 @@ def _of_a_slice(linear: Inequalities, low: Array, high: Array, axes: list[int]) 
     points = np.tile(low, (len(shares), 1))
     points[:, axes] = np.where(shares == 1, high[axes], low[axes] + shares.clip(0, 1) * width)
     return points
+
+
+def _centre(linear: Inequalities, low: Array, high: Array, inside: Array) -> Array | None:
+    """The solver's centre may miss a region that is thinner than its tolerance."""
+    return inside.mean(axis=0) if len(inside) else linear.centre(low, high)

@@ -106,13 +106,12 @@ class Categorical(Input):
     def encode(self, values: Array) -> Array:
         # numpy makes text of every entry in a row that has some.
         codes = {key: code for code, label in enumerate(self.labels) for key in (str(label), label)}
-        try:
-            return np.array([codes[value] for value in values.tolist()], dtype=float)
-        except KeyError as unknown:
-            row = next(row for row, value in enumerate(values.tolist()) if value not in codes)
-            raise LookupError(
-                row, f"has the label {unknown}, not one of {list(self.labels)}"
-            ) from None
+        given = values.tolist()
+        if None in self.labels:  # which pandas holds as NaN
+            given = [None if value != value else value for value in given]
+        for row in (row for row, value in enumerate(given) if value not in codes):
+            raise LookupError(row, f"has the label {given[row]!r}, not one of {list(self.labels)}")
+        return np.array([codes[value] for value in given], dtype=float)
 
     def decode(self, x: Array) -> list[object]:
         return [self.labels[code] for code in self.nearest(x).astype(int)]

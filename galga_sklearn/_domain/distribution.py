@@ -1,7 +1,6 @@
 """An input that follows a distribution of scipy.stats."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -38,24 +37,27 @@ class Distribution(Input):
         from scipy import stats
 
         try:
-            least, most = map(float, given.support())
-            low, high = given.ppf([_TAIL, 1 - _TAIL]).tolist()
+            with np.errstate(invalid="ignore"):
+                least, most = map(float, given.support())
+                low, high = given.ppf([_TAIL, 1 - _TAIL]).tolist()
         except (TypeError, ValueError):
             raise ValueError(f"{given!r} must be one distribution, with its parameters.") from None
         if not low <= high:
             raise ValueError("A distribution has parameters that scipy does not allow.")
         whole, near = hasattr(given, "pmf"), _NEAR_END * (high - low)
+        if whole and low != round(low):
+            raise ValueError(f"A discrete distribution must take whole numbers; one takes {low}.")
         density = given.pmf if whole else given.pdf
         with np.errstate(all="ignore"):
             # Where the density vanishes or soars at an end, the simulator may well be singular.
             low = least if low - least <= near and 0 < density(least) < np.inf else low
             high = most if most - high <= near and 0 < density(most) < np.inf else high
-        family: Any = given.dist if hasattr(given, "dist") else given
-        if family is not given and type(family) is type(getattr(stats, str(family.name), None)):
+        family = given.dist if hasattr(given, "dist") else given
+        scipys = vars(stats).get(getattr(family, "name", ""))
+        if family is not given and family.__class__ is scipys.__class__:
             names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-            values = (
-                {"loc": 0, "scale": 1} | dict(zip(names, given.args, strict=False)) | given.kwds
-            )
+            values = {"loc": 0, "scale": 1, **dict(zip(names, given.args, strict=False))}
+            values |= given.kwds
             params = tuple(float(values[name]) for name in names[: len(names) - whole])
             return cls(low, high + (whole and low == high), least, most, whole, family.name, params)
         if whole:
@@ -72,7 +74,7 @@ class Distribution(Input):
         return self.least, self.most
 
     def logged(self) -> Input | None:
-        return LogDistribution(**{name: getattr(self, name) for name in _FIELDS})
+        return LogDistribution(**asdict(self))
 
     def draw(self, uniform: Array) -> Array:
         from scipy.special import ndtri
@@ -88,17 +90,14 @@ class Distribution(Input):
         if not self.name:
             scores = np.interp(x, self.quantiles, _SCORES)
         else:
-            below, above = (
-                self._family.cdf(x, *self.params),
-                self._family.sf(x - self.whole, *self.params),
-            )
-            scores = np.where(below < above, 1, -1) * ndtri(
-                np.minimum(below, above).clip(1e-300, 0.5)
-            )
+            below = self._family.cdf(x, *self.params)
+            above = self._family.sf(x - self.whole, *self.params)
+            tail = np.minimum(below, above).clip(1e-300, 0.5)
+            scores = np.where(below < above, 1, -1) * ndtri(tail)
         has_tail = np.where(scores < 0, self.least < self.low, self.most > self.high)
         return has_tail * scores**2
 
-    @cached_property
+    @property
     def _family(self) -> Any:
         from scipy import stats
 
@@ -107,12 +106,6 @@ class Distribution(Input):
             raise ValueError(f"scipy.stats has no distribution {self.name!r}.")
         return family
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in _FIELDS}
-
 
 class LogDistribution(Distribution):
     is_log = True
-
-
-_FIELDS = ("low", "high", "least", "most", "whole", "name", "params", "quantiles")

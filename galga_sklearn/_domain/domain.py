@@ -4,8 +4,9 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterable, Mapping
-from functools import cached_property
-from typing import Any, Literal
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,8 @@ Seed = np.random.Generator | int | None
 _FEWEST_QUERIES = 20  # fewer say next to nothing about a 95th percentile
 _EXTENT_SAMPLE, _PADDING = 2048, 0.05  # the box around a sample holds nearly all of the measure
 _NARROW = 0.5  # of an input's range: if the measure fills less, the unit cube is fitted to it
+_LEAST_PADDING = 1e-9  # of an input's range, around queries that all have one value of it
+_MOST_BEYOND = 0.01  # of the measure may lie in a distribution's tails, outside the unit cube
 _HALVINGS = 20  # of the way from a point inside to one outside, which leave a millionth of it
 _SPREAD_FROM = 8  # draws for each point of a spread design; more would favour the far tails
 _MOST_LISTED = 200_000  # points of a finite domain; no budget would run more
@@ -72,7 +75,7 @@ class Domain(Space):
         constraints: str | Func | Iterable[str | Func] | None = (),
         queries: ArrayLike | None = None,
     ) -> None:
-        super().__init__(Space.around(queries) if bounds is None else bounds, log_scale)
+        super().__init__(Space.around(queries, True) if bounds is None else bounds, log_scale)
         self.declared = self.inputs  # `inputs` may come to span less
         given = [constraints]
         if isinstance(constraints, Iterable) and not isinstance(constraints, str):
@@ -104,7 +107,9 @@ class Domain(Space):
         return f"Domain({', '.join(parts)})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Domain) and self.settings() == other.settings()
+        if not isinstance(other, Domain):
+            return False
+        return self.constraints == other.constraints and self.settings() == other.settings()
 
     def settings(self) -> dict[str, object]:
         """The arguments that make this domain again, as JSON. A predicate is None."""
@@ -138,35 +143,32 @@ class Domain(Space):
 
         `design` is "random" for independent points, or "sobol", "lhs" or "spread" for even ones.
         """
+        if design not in get_args(Design):
+            raise ValueError(f"design must be one of {list(get_args(Design))}; got {design!r}.")
         if design == "spread" and (self.constraints or self.queries is not None):
             points = self._spread(self.sample(_SPREAD_FROM * n, rng, unit=True), n)
         elif self.constraints:
-            walking = np.random.default_rng(rng)
-            points = self._draw(
-                self._region.sample(n, lambda m: self._uniform(m, rng, design), walking)
-            )
+            propose = partial(self._uniform, rng=rng, design=design)
+            points = self._draw(self._region.sample(n, propose, np.random.default_rng(rng)))
         else:
             points = self._draw(self._uniform(n, rng, design))
         return points if unit else self.decode(self.from_unit(points))
 
     def covers(self, X: ArrayLike) -> Array:
         """Which rows of `X` are inside the bounds and constraints, and typical of the measure."""
-        return self.remoteness(self.read_points(X)) <= 1
+        return self.remoteness(self.read_points(X, anywhere=True)) <= 1
 
     def remoteness(self, X: Array) -> Array:
         """How untypical each point is: up to 1 if it is covered, and inf if it is not allowed."""
-        from scipy.stats import chi2
-
         inside = self.nearest(X)
-        is_inside = np.all(np.abs(X - inside) <= self.rounding(inside), axis=1)
-        linear, slack = self.inequalities, self.rounding(inside)
-        is_inside &= ~linear.broken_by(X, slack).any(axis=1)
+        slack = self.rounding(inside)
+        is_inside = np.all((np.abs(X - inside) <= slack) & ((X > 0) | ~self.log), axis=1)
+        is_inside &= ~self.inequalities.broken_by(X, slack).any(axis=1)
         is_inside[is_inside] = self.meets_predicates(inside[is_inside])
-        scores = [each.surprise(column) for each, column in zip(self.inputs, X.T, strict=True)]
-        tails = [each for each in scores if each is not None]
-        remoteness = np.sum(tails, axis=0) / chi2.isf(_RARE, len(tails)) if tails else 0.0
-        if self.queries is not None:
-            remoteness = self._like.remoteness(self._whole.embed(self._whole.to_unit(X)))
+        if self.queries is None:
+            remoteness = self._surprise(X) / self._usual_surprise
+        else:
+            remoteness = self._like.remoteness(self._whole.embed(self._whole.to_unit(inside)))
         return np.where(is_inside, remoteness, np.inf)
 
     def allows(self, unit: Array) -> Array:
@@ -197,12 +199,16 @@ class Domain(Space):
     def admit(self, X: Array) -> Array:
         """A copy of `X` inside the bounds. A point further out than rounding is refused."""
         inside = super().admit(X)
-        for row, which in np.argwhere(self.inequalities.broken_by(inside, self.rounding(inside))):
+        self.check_inequalities(inside, self.rounding(inside))
+        return inside
+
+    def check_inequalities(self, X: Array, rounding: Array) -> None:
+        """Refuse a point that is further outside one of them than its `rounding` explains."""
+        for row, which in np.argwhere(self.inequalities.broken_by(X, rounding)):
             raise ValueError(
                 f"Row {row} of X is outside the constraint {self.inequalities.texts[which]!r}: "
-                f"{self.describe(inside[row])}."
+                f"{self.describe(X[row])}."
             )
-        return inside
 
     @property
     def n_corners(self) -> int:
@@ -236,7 +242,8 @@ class Domain(Space):
             return np.zeros((1, self.n_free))
         from .corners import vertices
 
-        found = vertices(self._whole, self.inequalities, self._tied)
+        inside = self.from_unit(self.sample(_EXTENT_SAMPLE, 0, unit=True))
+        found = vertices(self._whole, self.inequalities, self._tied, inside)
         return self.to_unit(found) if len(found) else self.sample(1, 0, unit=True)
 
     @cached_property
@@ -264,6 +271,21 @@ class Domain(Space):
         allowed[allowed] = self.meets_predicates(X[allowed])
         return allowed
 
+    def _surprise(self, X: Array) -> Array:
+        scores = [each.surprise(column) for each, column in self.columns(X)]
+        return sum((each for each in scores if each is not None), np.zeros(len(X)))
+
+    @cached_property
+    def _usual_surprise(self) -> float:
+        from scipy.stats import chi2
+
+        n_tails = sum(each.surprise(np.empty(0)) is not None for each in self.inputs)
+        usual = float(chi2.isf(_RARE, max(n_tails, 1)))
+        if not (n_tails and self.constraints):  # which may keep nothing but a tail
+            return usual
+        points = self.from_unit(self.sample(_EXTENT_SAMPLE, 0, unit=True))
+        return max(usual, float(self._surprise(points).max()))
+
     def _read_queries(self, queries: ArrayLike) -> Array:
         if not all(each.is_uniform for each in self.inputs):
             raise ValueError(
@@ -275,9 +297,8 @@ class Domain(Space):
         except ValueError as error:
             raise ValueError(str(error).replace("X ", "queries ", 1)) from None
         if len(points) > MOST_QUERIES:
-            points = points[
-                np.sort(np.random.default_rng(0).permutation(len(points))[:MOST_QUERIES])
-            ]
+            kept = np.random.default_rng(0).permutation(len(points))[:MOST_QUERIES]
+            points = points[np.sort(kept)]
         for row in np.flatnonzero(~self.meets_predicates(points)):
             raise ValueError(f"A constraint refuses the query {self.describe(points[row])}.")
         if len(points) < _FEWEST_QUERIES or len(np.unique(points, axis=0)) < 2:
@@ -287,14 +308,19 @@ class Domain(Space):
         return points
 
     def _narrow(self) -> None:
-        """Fit the unit cube to a measure that fills little of the bounds."""
+        """Fit the unit cube to a measure that fills little of the bounds, or lies in a tail."""
         points = self.sample(_EXTENT_SAMPLE, 0, unit=True)
-        padding = _PADDING * np.ptp(points, axis=0) + 1e-9
+        widths, beyond = np.ptp(points, axis=0), np.mean((points < 0) | (points > 1), axis=0)
+        padding = np.where(widths > 0, _PADDING * widths, _LEAST_PADDING)
         low, high = self.from_unit(np.array([points.min(0) - padding, points.max(0) + padding]))
-        inputs = list(self.inputs)
-        for (axis, each), width in zip(self.varying, np.ptp(points, axis=0), strict=True):
+        first, last = self.from_unit(np.array([points.min(0), points.max(0)]))
+        inputs, whole = list(self.inputs), list(self.inputs)
+        for (axis, each), width, share in zip(self.varying, widths, beyond, strict=True):
             if type(each) in (Input, LogInput) and width < _NARROW:
-                inputs[axis] = type(each)(low[axis], high[axis])
+                inputs[axis] = replace(each, low=low[axis], high=high[axis])
+            elif not each.is_uniform and share > _MOST_BEYOND and width > 0:
+                inputs[axis] = whole[axis] = replace(each, low=first[axis], high=last[axis])
+        self._whole = Space(whole)
         self._span(inputs)
 
     def _uniform(self, n: int, rng: Seed, design: Design) -> Array:

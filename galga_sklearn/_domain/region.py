@@ -17,6 +17,7 @@ _MOST_LEVELS = 100  # which reach a share of 1e-70
 _STEPS_PER_LEVEL, _STEPS_TO_MIX, _STEPS_PER_DRAW = 8, 24, 4  # each step is about a region wide
 _BRACKET = 3.0  # of a step, against the distance between two walkers
 _MOST_SHRINKS = 30  # each halves the bracket, so a walker that has not moved by then stays
+_SHRINKS_ON_AXIS = 6  # more are needed only across a thin slab, where such a step is of no use
 _MOST_TRIES = 200_000  # of a predicate, before its region is taken for empty
 
 
@@ -67,13 +68,16 @@ class Region:
 
     def _inside_the_inequalities(self, rng: np.random.Generator) -> Array:
         """Close in on them level by level: keep the best walkers, copy them, and spread them."""
-        points = rng.random((_POOL, self.n_dims))
+        points, level = rng.random((_POOL, self.n_dims)), np.inf
         for _ in range(_MOST_LEVELS):
             violations = self.violation(points)
             if violations.max() <= 0:
                 return points
             better = violations[violations < violations.max()]  # whole numbers give ties
+            last = level
             level = max(np.quantile(better if len(better) else violations, _SURVIVORS), 0)
+            if _MOST_LEVELS * (last - level) < level:  # it would not get there at this pace
+                break
             kept = points[violations <= level]
 
             def is_within(points: Array, level: float = level) -> Array:
@@ -91,14 +95,15 @@ def _walk(
     rng: np.random.Generator,
 ) -> Array:
     """Slice sampling along differences of `guides`, which suit the region whatever its shape."""
-    points, n = points.copy(), len(points)
-    for _ in range(n_steps):
-        directions = (
-            guides[rng.integers(len(guides), size=n)] - guides[rng.integers(len(guides), size=n)]
-        )
+    points, (n, n_dims) = points.copy(), points.shape
+    for step in range(n_steps):
+        first, second = guides[rng.integers(len(guides), size=(2, n))]
+        directions = first - second
+        if is_on_axis := step % 2:  # such a step goes much further in a corner of many dimensions
+            directions *= np.eye(n_dims)[rng.integers(n_dims, size=n)]
         ends = _BRACKET * (rng.random((n, 1)) - [1, 0])
         rows = np.arange(n)
-        for _ in range(_MOST_SHRINKS):
+        for _ in range(_SHRINKS_ON_AXIS if is_on_axis else _MOST_SHRINKS):
             steps = rng.uniform(ends[rows, 0], ends[rows, 1], len(rows))
             trial = points[rows] + steps[:, None] * directions[rows]
             accepted = np.all((trial >= 0) & (trial < 1), axis=1)

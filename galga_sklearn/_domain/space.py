@@ -1,14 +1,14 @@
 """The inputs side by side: reading points, and taking them to the unit cube and back."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from .._labels import as_floats, column_names, fields, in_order, unmasked
 from .._types import Array
 from .calling import decode
-from .discrete import Categorical
+from .discrete import Categorical, Integer
 from .inputs import Input, read_input
 
 
@@ -41,6 +41,7 @@ class Space:
         if all(each.low == each.high for each in inputs):
             raise ValueError("bounds pin every input; at least one needs low < high.")
         self.least, self.most = np.array([each.limits for each in inputs], dtype=float).T
+        self.has_numbers_only = all(each.is_ordered for each in inputs)
         self._span(inputs)
 
     def _span(self, inputs: list[Input]) -> None:
@@ -57,8 +58,11 @@ class Space:
         self.has_walls = self.is_continuous & [not each.is_periodic for _, each in self.varying]
 
     @staticmethod
-    def around(X: object) -> object:
-        """The bounds that just hold `X`. A column of text or of categories gives labels."""
+    def around(X: object, by_type: bool = False) -> object:
+        """The bounds that just hold `X`. A column of text or of categories gives labels.
+
+        `by_type`, so does a frame's column of booleans, and one of integers gives an `Integer`.
+        """
         if X is None:
             raise ValueError("bounds is needed, unless there are points to take the range of.")
         names = column_names(X)
@@ -68,18 +72,8 @@ class Space:
             raise ValueError(f"X must be a table of points: {error}") from None
         if table.ndim != 2 or not len(table):
             raise ValueError(f"X must be a table of points, (n, D); got shape {table.shape}.")
-        kinds = [str(dtype) for dtype in getattr(X, "dtypes", ())] or [""] * table.shape[1]
-        inputs: list[object] = []
-        for column, kind in zip(table.T, kinds, strict=True):
-            try:
-                values = None if kind == "category" else as_floats(column)
-            except ValueError:
-                values = None
-            if values is not None and not np.isfinite(values).all():
-                raise ValueError(f"Row {np.isfinite(values).argmin()} of X is NaN, inf or masked.")
-            inputs.append(
-                Categorical(set(column)) if values is None else (values.min(), values.max())
-            )
+        kinds = [str(dtype).lower() for dtype in getattr(X, "dtypes", [""] * table.shape[1])]
+        inputs = [_around(*column, by_type) for column in zip(table.T, kinds, strict=True)]
         return dict(zip(names, inputs, strict=True)) if names else inputs
 
     def bare(self) -> "Space":
@@ -105,6 +99,10 @@ class Space:
         """The count of inputs that vary, in which each label but the first counts as one."""
         return sum(1 if each.is_ordered else len(each.corners()) - 1 for _, each in self.varying)
 
+    def columns(self, X: Array) -> Iterator[tuple[Input, Array]]:
+        """Each input with its values."""
+        return zip(self.inputs, X.T, strict=True)
+
     def draw(self, uniform: Array) -> Array:
         pairs = zip(self.varying, uniform.T, strict=True)
         return np.column_stack([each.draw(column) for (_, each), column in pairs])
@@ -121,9 +119,8 @@ class Space:
 
     def nearest(self, X: Array) -> Array:
         whole = [each.is_discrete for each in self.inputs]
-        return (np.where(whole, X.round(), X) if any(whole) else X).clip(
-            self.least, self.most
-        ) + 0.0
+        X = np.where(whole, X.round(), X) if any(whole) else X
+        return X.clip(self.least, self.most) + 0.0  # which makes 0.0 of -0.0
 
     def snap(self, unit: Array) -> Array:
         """The points with whole numbers where those are needed."""
@@ -139,7 +136,7 @@ class Space:
 
     def features(self, X: Array, smooth: bool = True) -> Array:
         """What a regressor sees: the inputs in their own units, with log axes as logarithms."""
-        return np.hstack([i.features(x, smooth) for i, x in zip(self.inputs, X.T, strict=True)])
+        return np.hstack([i.features(x, smooth) for i, x in self.columns(X)])
 
     def close_seams(self, points: Array, unit: bool) -> tuple[Array, Array]:
         """The points, then copies at `high` of those at a periodic `low`; and each one's row."""
@@ -161,8 +158,13 @@ class Space:
         """Points as the user sees them."""
         return decode(self.inputs, X)
 
-    def read_points(self, X: object, labels: list[str] | None = None) -> Array:
-        """`X` as an (n, D) array of finite numbers. Named columns may come in any order."""
+    def read_points(
+        self, X: object, labels: list[str] | None = None, *, anywhere: bool = False
+    ) -> Array:
+        """`X` as an (n, D) array of finite numbers. Named columns may come in any order.
+
+        A value that a log axis cannot take is refused, unless the points may lie `anywhere`.
+        """
         n_inputs, given = len(self.names), column_names(X)
         labels = self.labels or labels
         if labels is None and given and sorted(given) != sorted(self.names):
@@ -173,10 +175,7 @@ class Space:
                     "are taken in that order. Give bounds as a dict to have them read by name.",
                     stacklevel=3,
                 )
-        X, has_labels = (
-            in_order(X, labels or self.names),
-            not all(i.is_ordered for i in self.inputs),
-        )
+        X, has_labels = in_order(X, labels or self.names), not self.has_numbers_only
         try:
             if has_labels:
                 points = np.array(unmasked(X), dtype=object)
@@ -185,9 +184,7 @@ class Space:
             if points.ndim < 2 and (n_inputs == 1 or points.size in (0, n_inputs)):
                 points = points.reshape(-1, n_inputs)
             if has_labels and points.shape[1:] == (n_inputs,):
-                points = np.column_stack(
-                    [i.encode(x) for i, x in zip(self.inputs, points.T, strict=True)]
-                )
+                points = np.column_stack([i.encode(x) for i, x in self.columns(points)])
         except LookupError as unknown:
             raise ValueError("Row {} of X {}.".format(*unknown.args)) from None
         except (TypeError, ValueError) as error:
@@ -197,11 +194,10 @@ class Space:
                 f"X must have {n_inputs} columns, for {self.names}; got shape {points.shape}."
             )
         self._refuse(points, ~np.isfinite(points), "is NaN, inf or masked")
-        self._refuse(points, self.log & (points <= 0), "is not positive, on a log axis")
+        if not anywhere:
+            self._refuse(points, self.log & (points <= 0), "is not positive, on a log axis")
         if any(each.is_periodic for each in self.inputs):
-            points = np.column_stack(
-                [i.wrap(x) for i, x in zip(self.inputs, points.T, strict=True)]
-            )
+            points = np.column_stack([i.wrap(x) for i, x in self.columns(points)])
         return points
 
     def rounding(self, X: Array) -> Array:
@@ -227,3 +223,18 @@ class Space:
                 f"Row {row} of X {problem}: {self.names[axis]!r} is {float(X[row, axis])!r}, and "
                 f"its bounds are ({self.least[axis]:g}, {self.most[axis]:g})."
             )
+
+
+def _around(column: Array, kind: str, by_type: bool) -> object:
+    if kind.startswith("categor"):
+        return Categorical(set(column))
+    try:
+        values = as_floats(column)
+    except ValueError:
+        return Categorical(set(column))
+    if not np.isfinite(values).all():
+        raise ValueError(f"Row {np.isfinite(values).argmin()} of X is NaN, inf or masked.")
+    if by_type and kind.startswith("bool"):
+        return Categorical(set(map(bool, values)))
+    ends = values.min(), values.max()
+    return Integer(*ends) if by_type and kind.startswith(("int", "uint")) else ends

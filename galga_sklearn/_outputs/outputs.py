@@ -86,7 +86,9 @@ class Outputs:
     def split(self, y: Array) -> Array:
         """The reverse of `join`."""
         y = y.reshape(len(y), -1)
-        return np.hstack([y.real, y.imag]) if self.is_complex else y
+        if not self.is_complex:
+            return y
+        return np.where(np.tile(np.isnan(y), 2), np.nan, np.hstack([y.real, y.imag]))
 
     def unflatten(self, y: Array) -> Array | dict[str, Array]:
         """Flat rows, (n, K), in the names and shapes of the results, each with n in front."""
@@ -104,28 +106,20 @@ class Outputs:
 
     def per_output(self, what: str, given: PerOutput, default: float) -> Array:
         """A setting that is one number, one for each output or name, or a dict by name."""
-        if not isinstance(given, dict):
-            values = np.ravel(given)
-            if len(values) == 1:
-                return values.reshape(())
-            if len(values) == len(self.parts) != self.size:
-                values = np.repeat(values, [part.size for part in self.parts])
-            if len(values) != self.size:
-                raise ValueError(
-                    f"{what} has {len(values)} values, but there are {self.size} outputs."
-                )
-            return np.tile(values, 1 + self.is_complex)
-        if unknown := [name for name in given if name not in (self.names or ())]:
-            raise ValueError(f"{what} has {unknown}, but the outputs' names are {self.names}.")
-        pieces = []
-        for name, part in zip(self.names or (), self.parts, strict=True):
-            values = np.ravel(given.get(name, default))
-            if len(values) not in (1, part.size):
-                raise ValueError(
-                    f"{what} has {len(values)} values for the {part.size} of {name!r}."
-                )
-            pieces.append(np.broadcast_to(values, part.size))
-        return np.tile(np.concatenate(pieces), 1 + self.is_complex)
+        if isinstance(given, dict):
+            if unknown := [name for name in given if name not in (self.names or ())]:
+                raise ValueError(f"{what} has {unknown}, but the outputs' names are {self.names}.")
+            named = zip(self.names or (), self.parts, strict=True)
+            values = np.concatenate(
+                [_spread(given.get(name, default), part, what, name) for name, part in named]
+            )
+        elif given.size == 1:
+            return given.reshape(())
+        elif given.size == len(self.parts):
+            values = np.repeat(given, [part.size for part in self.parts])
+        else:
+            values = _spread(given, Part([self.size]) if self.names else self.parts[0], what)
+        return np.tile(values, 1 + self.is_complex)
 
     def fit_tolerance(self, tolerance: Tolerance) -> Tolerance:
         """`tolerance` for these outputs, as far as they are known. An unsuitable one is refused."""
@@ -198,9 +192,8 @@ class Outputs:
         # Until there are names, the labels 0, 1, ... stand for positions.
         positions = [str(position) for position in range(len(labels))]
         is_shuffled = self.parts and not self.names and set(labels) == set(positions)
-        if labels and (
-            is_shuffled or (labels == positions and set(labels) != set(self.names or ()))
-        ):
+        is_in_order = labels == positions and set(labels) != set(self.names or ())
+        if labels and (is_shuffled or is_in_order):
             entries = [entries[labels.index(position)] for position in positions]
             labels, entries = [], [Entry(np.stack([entry.values for entry in entries], -1), [])]
         if labels and self.names:
@@ -215,19 +208,33 @@ class Outputs:
             if len(values) != self.size:
                 raise _changed(self.size, len(values), row)
             if labels:  # the first names, for outputs that came as a plain array before
-                return Outputs(
-                    [replace(p, is_complex=p.is_complex or self.is_complex) for p in parts], labels
-                ), values
+                parts = [replace(p, is_complex=p.is_complex or self.is_complex) for p in parts]
+                return Outputs(parts, labels), values
             ends = np.cumsum([part.size for part in self.parts])[:-1]
-            entries = [
-                Entry(np.real_if_close(piece, 1e-300), []) for piece in np.split(values, ends)
-            ]
+            entries = [Entry(v if v.imag.any() else v.real, []) for v in np.split(values, ends)]
         pieces = [_fit(entry, part, row) for entry, part in zip(entries, self.parts, strict=True)]
         parts = [
             replace(part, is_complex=True) if np.iscomplexobj(piece) else part
             for part, piece in zip(self.parts, pieces, strict=True)
         ]
         return Outputs(parts, self.names), np.concatenate(pieces)
+
+
+def _spread(given: Array | float, part: Part, what: str, name: str = "") -> Array:
+    """A setting's value for each output of a part."""
+    values = np.asarray(given)
+    if values.size == 1 or (values.size == part.size and not _is_reshaped(values, part)):
+        return np.broadcast_to(values.ravel(), part.size)
+    where = f" in {name!r}" if name else ""
+    if values.size == part.size:
+        raise ValueError(f"{what} has the shape {values.shape}{where}, not {tuple(part.shape)}.")
+    raise ValueError(f"{what} has {values.size} values, but there are {part.size} outputs{where}.")
+
+
+def _is_reshaped(values: Array, part: Part) -> bool:
+    """Whether both have several axes, and those differ: flattening would then mix them up."""
+    shape, known = values.squeeze().shape, tuple(n for n in part.shape if n > 1)
+    return len(shape) > 1 and len(part.shape) > 1 and shape != known
 
 
 def _fit(entry: Entry, part: Part, row: str) -> Array:
@@ -237,11 +244,7 @@ def _fit(entry: Entry, part: Part, row: str) -> Array:
         return np.full(part.size, np.nan)
     if values.size != part.size:
         raise _changed(part.size, values.size, row)
-    if (
-        values.squeeze().ndim > 1
-        and values.squeeze().shape != tuple(n for n in part.shape if n > 1)
-        and len(part.shape) > 1
-    ):
+    if _is_reshaped(values, part):
         raise ValueError(f"{row} has the shape {values.shape}, not {tuple(part.shape)} as before.")
     if entry.labels and part.labels:
         values = values[..., _order(entry.labels, part.labels, row)]
@@ -261,4 +264,6 @@ def _order(labels: list[str], names: list[str], row: str) -> list[int]:
 
 
 def _changed(before: int, now: int, row: str) -> ValueError:
-    return ValueError(f"The number of outputs changed from {before} to {now}, in {row.lower()}.")
+    message = f"The number of outputs changed from {before} to {now}, in {row.lower()}."
+    hint = " An array that is undefined must be NaN of its full shape." if before == 1 else ""
+    return ValueError(message + hint)

@@ -35,12 +35,8 @@ def split_rows(y: Any, n_points: int) -> list[object]:
     """One entry of `y` for each point. A lone point's outputs may come without the outer list."""
     columns, is_series = fields(y) or [], hasattr(y, "iloc") and y.ndim == 1
     lengths = {len(values) if np.ndim(values) else None for _, values in columns}
-    if (
-        columns
-        and not is_series
-        and None not in lengths
-        and (lengths == {n_points} or n_points > 1)
-    ):
+    is_table = columns and not is_series and None not in lengths
+    if is_table and (lengths == {n_points} or n_points > 1):
         if len(lengths) > 1:
             raise ValueError(f"Each entry of y must have a row for each of {n_points} points.")
         labels = [label for label, _ in columns]

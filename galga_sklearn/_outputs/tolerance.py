@@ -1,5 +1,6 @@
 """The goal: how near a prediction must be, and over how much of the domain."""
 
+from contextlib import suppress
 from copy import copy
 from numbers import Real
 from typing import TypeAlias
@@ -21,24 +22,19 @@ _VANISHING = 1e-6  # of an output's largest size: too small for any relative tol
 
 def read_per_output(what: str, given: object) -> PerOutput:
     """Numbers of at least 0: one, one for each output, or some by name."""
-    entries = fields(given) if isinstance(given, dict) or column_names(given) else None
-    try:
-        arrays = [
-            as_floats(value) for _, value in entries or [("", given)] if not isinstance(value, str)
-        ]
-    except (TypeError, ValueError):
-        arrays = []
-    if len(arrays) < len(entries or "1") or not all(
-        a.size and np.all((a >= 0) & (a < np.inf)) for a in arrays
-    ):
-        raise ValueError(
-            f"{what} must be a finite number of at least 0, one per output, or a dict of those by "
-            f"name; got {given!r}."
-        )
-    return (
-        {name_of(name): a for (name, _), a in zip(entries, arrays, strict=True)}
-        if entries
-        else arrays[0]
+    if isinstance(given, dict) or column_names(given):
+        return {name_of(name): _read_numbers(what, value) for name, value in fields(given) or ()}
+    return _read_numbers(what, given)
+
+
+def _read_numbers(what: str, given: object) -> Array:
+    with suppress(TypeError, ValueError):
+        values, is_plain = as_floats(given), not (isinstance(given, str) or column_names(given))
+        if is_plain and values.size and np.all((values >= 0) & (values < np.inf)):
+            return values
+    raise ValueError(
+        f"{what} must be a finite number of at least 0, one per output, or a dict of those by "
+        f"name; got {given!r}."
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.metrics import r2_score
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
@@ -16,9 +17,10 @@ from sklearn.utils.metaestimators import available_if
 from .._domain.inputs import Input
 from .._domain.space import Space
 from .._exceptions import ExtrapolationWarning
-from .._labels import as_numbers, in_order, unmasked
+from .._labels import as_numbers, check_same_rows, column_names, in_order, unmasked
 from .._outputs.outputs import Outputs, Part
 from .._outputs.undefined import Undefined
+from .._smooth.surface import binary_scale
 from .._types import Array, Regressor
 from .delaunay import DelaunayLinearRegressor
 from .filling import fill_gaps_in
@@ -61,7 +63,7 @@ class EncodedRegressor(Pipeline):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         points, y = self[0].space.read_points(X), as_numbers(y)
         outputs = Outputs([Part(list(y.shape[1:]), np.iscomplexobj(y))])
-        rows = np.where(np.isnan(outputs.split(y)).reshape(len(y), -1), np.nan, outputs.split(y))
+        rows = outputs.split(y)
         filled = fill_gaps_in(self[0].space.features(points), rows)
         return self.fit_rows(points, filled, outputs, np.isnan(rows))
 
@@ -88,6 +90,16 @@ class EncodedRegressor(Pipeline):
         if self.undefined_ is not None:
             rows = np.where(self.undefined_.at(self[0].space.features(points)), np.nan, rows)
         return self.outputs_.join(rows)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The coefficient of determination, where outputs are defined."""
+        check_same_rows(X, y, sample_weight)
+        names = self.outputs_.names if getattr(y, "ndim", 2) > 1 and column_names(y) else None
+        true = as_numbers(in_order(y, self.outputs_.columns()) if names else y)
+        if np.iscomplexobj(true) and not self.outputs_.is_complex:
+            raise ValueError("y has complex values, but the table is real.")
+        true, predicted = self.outputs_.split(true), self.outputs_.split(self.predict(X))
+        return r2_of_rows(true, predicted, sample_weight, self.undefined_ is not None)
 
     @available_if(lambda self: hasattr(self[-1], "loo_predict"))
     def loo_predict(self) -> Array:
@@ -170,6 +182,21 @@ def _fit(regressor: Regressor, features: Array, y: Array, outputs: Outputs) -> A
         except ValueError:
             return MultiOutputRegressor(regressor).fit(features, y)
     return regressor
+
+
+def r2_of_rows(true: Array, predicted: Array, weights: ArrayLike | None, partial: bool) -> float:
+    """The outputs' mean coefficient of determination. If `partial`, NaNs are left out."""
+    if true.shape != predicted.shape:
+        raise ValueError(f"y must have the shape {predicted.shape}; got {true.shape}.")
+    weights = np.ones(len(true)) if weights is None else np.asarray(weights)
+    scale = binary_scale(np.nan_to_num(true))  # or squares could overflow
+    counts = np.isfinite(true + predicted) | (not partial)
+    scores = [
+        r2_score(t[rows], p[rows], sample_weight=weights[rows])
+        for t, p, rows in zip((true / scale).T, (predicted / scale).T, counts.T, strict=True)
+        if rows.any()
+    ]
+    return float(np.mean(scores))
 
 
 def inner_regressor(estimator: Regressor) -> Any:

@@ -18,6 +18,7 @@ UNASKED = -1  # the round of a point that the user supplied
 _SAME_RESULT = 6e-6  # relative: what six digits of text keep
 _COARSEST_ROUNDING = 0.01  # of an input's range, for a told point still to be an asked one
 _TIES_BY_CHANCE = 2  # more rows than this do not all repeat earlier runs by chance
+_PLACE_DECIMALS = 10  # in the unit cube: far more than rounding, and less than any spacing
 _MARGIN = 1.1  # for the bend of a log axis across a rounding
 
 
@@ -71,13 +72,9 @@ class Ledger:
         X = self.domain.from_unit(unit[self.domain.allows(unit)])
         if repeat and self.points:  # which must not differ by the rounding of their way back
             known = np.array([point.x for point in self.points])
-            by_place = dict(
-                zip(map(bytes, self.domain.to_unit(known).round(10) + 0.0), known, strict=True)
-            )
-            places = map(bytes, self.domain.to_unit(X).round(10) + 0.0)
-            X = np.reshape(
-                [by_place.get(place, x) for place, x in zip(places, X, strict=True)], X.shape
-            )
+            by_place = dict(zip(self._places(known), known, strict=True))
+            for row, place in enumerate(self._places(X)):
+                X[row] = by_place.get(place, X[row])
         return [self.add_point(x, round, QUEUED) for x in X if repeat or not self.knows(x)]
 
     def having(self, *states: str) -> list[int]:
@@ -153,11 +150,8 @@ class Ledger:
         widths = np.where(domain.log | ~domain.free, np.abs(X), domain.high - domain.low)
         slack = np.where(rounding <= _COARSEST_ROUNDING * widths, rounding, 0) + 1e-15 * np.abs(X)
         asked = [p for p in self.having(PENDING, DONE, FAILED) if self.points[p].round != UNASKED]
-        points, is_pending, X = (
-            self.coordinates(asked),
-            np.isin(asked, self.having(PENDING)),
-            X.copy(),
-        )
+        points, is_pending = self.coordinates(asked), np.isin(asked, self.having(PENDING))
+        X = X.copy()
         for row, x in enumerate(X):
             near = np.all(np.abs(points - x) <= slack[row], axis=1)
             count = len(np.unique(points[near], axis=0))  # a noisy run asks for a point again
@@ -208,6 +202,8 @@ class Ledger:
         """Enter a run, unless it is known. Return whether it conflicts with an earlier one."""
         y, message = (None, outcome.message) if isinstance(outcome, Failure) else (outcome, "")
         point = self.find(x)
+        # Among whole numbers, the check for an outage may ask for a point a second time.
+        point = next((p for p in self.alike(point) if self.points[p].state == PENDING), point)
         earlier = [] if point is None else self.values(point)
         if point is not None and self._is_known(point, y):
             return False
@@ -229,16 +225,15 @@ class Ledger:
     ) -> tuple[Array, Array, Array]:
         """The points, inputs and real rows of the first results, by point or else by run."""
         runs: dict[tuple[int, int], list[tuple[Array, Array]]] = defaultdict(list)
+        at: dict[bytes, int] = {}
         for index, result in enumerate(self.results[:n_results]):
             if result.y is not None:
-                runs[result.point, 0 if average else index].append(
-                    (result.x, self._whole(result.y))
-                )
+                first = at.setdefault(self.points[result.point].x.tobytes(), result.point)
+                key = (first, 0) if average else (result.point, index)
+                runs[key].append((result.x, self._whole(result.y)))
         keys = sorted(runs)
-        X, y = (
-            np.empty((len(keys), len(self.domain.names))),
-            np.empty((len(keys), self.outputs.width)),
-        )
+        X = np.empty((len(keys), len(self.domain.names)))
+        y = np.empty((len(keys), self.outputs.width))
         for row, key in enumerate(keys):
             X[row], y[row] = runs[key][0][0], sum(each for _, each in runs[key]) / len(runs[key])
         return np.array([point for point, _ in keys], dtype=int), X, y
@@ -253,6 +248,9 @@ class Ledger:
             return has_failed and self.points[point].state in (FAILED, DONE)
         y = self._whole(y)
         return any(np.allclose(y, known, _SAME_RESULT, 0, True) for known in self.values(point))
+
+    def _places(self, X: Array) -> list[bytes]:
+        return list(map(bytes, self.domain.to_unit(X).round(_PLACE_DECIMALS) + 0.0))
 
     def _along(self, x: Array) -> float:
         return float(self.domain.to_unit(x) @ self._direction)

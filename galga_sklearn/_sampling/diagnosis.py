@@ -39,6 +39,10 @@ def estimate_errors(review: Review, X: Array | None) -> OutputErrors:
         mean = table.smoother.mean(points)
         spread = np.hypot(model.predict(points) - mean, SIGMAS * table.smoother.std(points))
         return _found(review, X_or_probes, tolerance.ratios(mean + spread, mean), "estimated")
+    if table.is_complete:  # the runs themselves are the truth
+        rows = table.tree(table.X).query(domain.embed(points))[1]
+        errors = tolerance.ratios(model.predict(table.X)[rows], table.y[rows])
+        return _found(review, X_or_probes, errors, "estimated")
     # Where there is a better guess than the model's, leave-one-out would far overstate the error.
     if review.assessment.evidence and (guess := model.best_guess(points)) is not None:
         return _found(

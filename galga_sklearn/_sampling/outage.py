@@ -124,10 +124,7 @@ class OutageWatch:
         return ledger.queue(unit, round) or ledger.queue(unit[:1], round, repeat=True)
 
     def _beside_good_nodes(self, n_tried: int, n: int) -> tuple[Array, Array]:
-        good, failed = (
-            self.ledger.unit(self.ledger.having(DONE)),
-            self.ledger.unit(self.ledger.having(FAILED)),
-        )
+        good, failed = (self.ledger.unit(self.ledger.having(state)) for state in (DONE, FAILED))
         steps = np.take(_CONTROL_STEPS, range(n_tried, len(_CONTROL_STEPS))[:n] or [-1])
         safest = np.argsort(-KDTree(failed).query(good)[0], kind="stable")
         nodes = good[safest.take(range(n_tried, n_tried + len(steps)), mode="wrap")]
@@ -135,16 +132,13 @@ class OutageWatch:
         targets = targets if len(targets) > 1 else np.vstack([targets, failed])
         neighbours = targets[KDTree(targets).query(nodes, [2])[1][:, 0]]
         rng = np.random.default_rng([self.ledger.state.seed, 3, len(self.ledger.points)])
-        return nodes, nodes + (steps * rng.uniform(_LEAST_SHARE, 1, len(steps)))[:, None] * (
-            neighbours - nodes
-        )
+        steps = steps * rng.uniform(_LEAST_SHARE, 1, len(steps))
+        return nodes, nodes + steps[:, None] * (neighbours - nodes)
 
     def _beside_a_suspect(self) -> tuple[Array, Array]:
         """The suspect that is nearest a success is the least likely to lie in a failing region."""
-        good, suspects = (
-            self.ledger.unit(self.ledger.having(DONE)),
-            self.ledger.unit(self.log.suspects),
-        )
+        good = self.ledger.unit(self.ledger.having(DONE))
+        suspects = self.ledger.unit(self.log.suspects)
         distances = KDTree(good).query(suspects)[0]
         suspect = suspects[distances.argmin()]
         inwards = suspects.mean(axis=0) - suspect

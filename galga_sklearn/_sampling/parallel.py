@@ -44,9 +44,8 @@ class ParallelLoop(Loop):
             if not winding_down or not stop.is_stalled(ledger.history):
                 self._feed()
             queued = ledger.count(QUEUED)
-            is_needed = (
-                queued <= lead and queued < self.session.budget_left and not stop.is_exhausted()
-            )
+            is_needed = queued <= lead and queued < self.session.budget_left
+            is_needed = is_needed and not stop.is_exhausted()
             may_be_over = winding_down or stop.audits.awaited() or stop.outages.is_checking()
             is_wanted = self._may_start and not (self._running and may_be_over)
             if planning is None and is_needed and is_wanted:

@@ -77,9 +77,7 @@ class Plan:
             state.audit.repeats += queued
             state.round += 1
             return
-        if (
-            self.is_audit
-        ):  # on whole numbers it may draw a point that has been run, or draw it twice
+        if self.is_audit:  # on whole numbers it may draw a point that has been run, or one twice
             found = map(ledger.find, ledger.domain.from_unit(self.points))
             queued = queued if self.settings.is_noisy else [p for p in found if p is not None]
         else:
@@ -104,7 +102,9 @@ class Plan:
     def _make_up(self, ledger: Ledger, n_queued: int) -> None:
         """Fill gaps until the round has the points that were asked for, in whole batches."""
         number, least = self.table.iteration, self.n or 1
-        shortfall = self.settings.in_whole_batches(max(n_queued, least * (number > 0))) - n_queued
+        n_refused = int(np.sum(~ledger.domain.allows(self.points)))  # by the constraints
+        size = max(n_queued + n_refused, least * (number > 0))
+        shortfall = self.settings.in_whole_batches(size) - n_queued
         if not shortfall:
             return
         table = replace(self.table, pending=ledger.unit(ledger.having(QUEUED, PENDING)))

@@ -12,36 +12,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
-from sklearn.metrics import r2_score
 
 from .._domain.calling import Caller
 from .._domain.domain import Domain, with_predicates
-from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows, column_names
-from .._outputs.rows import Failure, split_rows
-from .._regressors.pipeline import predict_points
+from .._outputs.rows import split_rows
 from .._runs.file import RunFile
 from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, UNASKED
 from .._runs.simulator import Simulator
 from .._runs.workers import start_workers
-from .._smooth.surface import binary_scale
 from .._strategies.base import Strategy
 from .._types import Array, FilePath, Func, Regressor
-from .diagnosis import OutputErrors, estimate_errors, true_errors
 from .exports import Exports
 from .loop import Loop
 from .parallel import ParallelLoop
 from .planning import Plan
+from .predictions import Predictions
 from .progress import Progress
 from .session import NEEDS_PREDICATES, Session
 from .settings import Settings, from_stored, is_count
 
-_FAR = 0.05  # outside the bounds by this share of their range, or of a pinned value
-# A large batch of typical queries has a few just beyond cover, and gets no warning for them.
-_STRAYS, _REMOTE = 0.01, 2
 
-
-class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
+class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Runs a simulator where a table of it needs nodes, until the table meets a tolerance.
 
     Parameters
@@ -240,90 +232,6 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Put some or all failed points back in the queue."""
         return self._move(X, FAILED, QUEUED)
 
-    def predict(self, X: ArrayLike) -> Array:
-        """Read the table at each row of `X`. The outputs are flattened, as in `y_`.
-
-        It warns of queries that the error claim does not cover.
-        """
-        estimator, session = self.estimator_, self._session
-        domain, shape = session.ledger.domain, session.ledger.outputs.shape or ()
-        points = domain.read_points(X)
-        if not len(points):
-            return np.empty((0, *shape))
-        if not domain.is_box:
-            _warn_unless_covered(domain.remoteness(points))
-            with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-                return np.reshape(predict_points(estimator, points), (-1, *shape))
-        if not session.stop.outcome().assessment.model.warns_outside:
-            far = (np.abs(domain.to_unit(points) - 0.5) > 0.5 + _FAR).any()
-            if far or not np.allclose(points[:, ~domain.free], domain.low[~domain.free], _FAR, 0):
-                message = "Some queries lie far outside the bounds, where no error claim holds."
-                warnings.warn(message, ExtrapolationWarning, stacklevel=2)
-        return np.reshape(predict_points(estimator, points), (-1, *shape))
-
-    def unflatten(self, y: ArrayLike) -> Array | dict[str, Array]:
-        """Rows of `predict` or `y_` in the names and shapes that the simulator returned.
-
-        Each array has the rows along its first axis.
-        """
-        outputs, rows = self._started().ledger.outputs, np.asarray(y)
-        if rows.ndim < 1 or rows.shape[1:] != outputs.shape:
-            raise ValueError(f"y must have rows of shape {outputs.shape}; got shape {rows.shape}.")
-        return outputs.unflatten(rows)
-
-    def covers(self, X: ArrayLike) -> Array:
-        """Which rows of `X` the error claim is about.
-
-        Those are inside the bounds and constraints, typical of any distributions or `queries`, and
-        not where the simulator fails.
-        """
-        return self.domain_.covers(X) & ~self.in_failed_region(X)
-
-    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The coefficient of determination, where outputs are defined. Labels are read by label."""
-        predicted = self._started().ledger.outputs.split(self.predict(X))
-        true = self._true_outputs(X, y, len(predicted))
-        for row in np.flatnonzero(np.isnan(true).all(axis=1)):
-            raise ValueError(f"Row {row} of y is NaN, inf or masked.")
-        check_same_rows(X, sample_weight)
-        weights = np.ones(len(true)) if sample_weight is None else np.asarray(sample_weight)
-        scale = binary_scale(np.nan_to_num(true))  # or squares could overflow
-        columns = zip(
-            (true / scale).T,
-            (predicted / scale).T,
-            np.isfinite(true + predicted).T if self.partial else np.ones(true.shape, bool).T,
-            strict=True,
-        )
-        return float(
-            np.mean(
-                [
-                    r2_score(t[ok], p[ok], sample_weight=weights[ok])
-                    for t, p, ok in columns
-                    if ok.any()
-                ]
-            )
-        )
-
-    def output_errors(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> OutputErrors:
-        """Each output's error in multiples of the tolerance, as `(X, errors, method)`.
-
-        With `y` they are true errors, and NaN for a failed run. Without, they are estimates at `X`,
-        or at points that stand for the domain.
-        """
-        self.estimator_  # noqa: B018 (refuses a sampler with no table)
-        points = None if X is None else self.domain_.read_points(X)
-        if y is None:
-            return estimate_errors(self._session.stop.outcome(), points)
-        if points is None:
-            raise ValueError("X and y must be given together.")
-        true = self._true_outputs(X, y, len(points))
-        return true_errors(self._session.stop.outcome(), points, true)
-
-    def in_failed_region(self, X: ArrayLike) -> Array:
-        """Which rows of `X` lie where the simulator fails, and the error claim does not hold."""
-        table = self._started().stop.outcome().table
-        return table.in_failed_region(table.domain.to_unit(table.domain.read_points(X)))
-
     def save(self, path: FilePath) -> None:
         """Write a run file. An earlier run file at `path` is replaced, and any other is refused."""
         self._current().save(RunFile(path))
@@ -439,17 +347,6 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
                 raise ValueError(f"Row {row} of X is outside a constraint.")
         return points, labels
 
-    def _true_outputs(self, X: object, y: object, n_points: int) -> Array:
-        check_same_rows(X, y)
-        outputs = self._session.ledger.outputs
-        rows, failed = (
-            outputs.read(split_rows(y, n_points), self.partial)[0],
-            np.full(outputs.width, np.nan),
-        )
-        return np.array(
-            [failed if isinstance(row, Failure) else row[: outputs.width] for row in rows]
-        )
-
     def _move(self, X: ArrayLike | None, old: str, new: str) -> Self:
         session, domain = self._current(), self.domain_
         session.move(None if X is None else domain.admit(domain.read_points(X)), old, new)
@@ -474,10 +371,8 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
             return callback is not None and bool(callback(self))
 
         simulator = Simulator(caller, self.vectorized, isolate_faults=self.on_error == "skip")
-        workers, job = (
-            start_workers(executor, self.n_jobs),
-            (session, simulator, on_result, max_time),
-        )
+        workers = start_workers(executor, self.n_jobs)
+        job = session, simulator, on_result, max_time
         loop = ParallelLoop(*job, workers) if workers else Loop(*job)
         try:
             loop.run()
@@ -509,14 +404,3 @@ class GALGASampler(Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
             session.warned.add("near_zero")
             if advice := session.stop.near_zero():
                 warnings.warn(advice.strip(), stacklevel=3)
-
-
-def _warn_unless_covered(remoteness: Array) -> None:
-    if np.mean(remoteness > 1) > _STRAYS or remoteness.max() > _REMOTE:
-        warnings.warn(
-            f"{np.sum(remoteness > 1)} of {len(remoteness)} queries lie outside the bounds or "
-            "constraints, or far from the distributions or queries that the error claim is about. "
-            "`covers` tells which.",
-            ExtrapolationWarning,
-            stacklevel=3,
-        )

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+import numpy as np
+
 from .._domain.domain import Domain
 from .._exceptions import ConflictWarning, RunFileError
 from .._outputs.rows import Failure
@@ -43,6 +45,7 @@ class Session:
                 raise ValueError(NEEDS_PREDICATES)
         if ledger is None:
             raise ValueError("bounds is needed, unless fit is given an X to take the range of.")
+        _check_predicates(ledger)
         named = ledger.outputs.named(settings.output_names)
         settings.check_against(named)
         self.settings, self.ledger, self.stop = settings, ledger, Stop(settings, ledger)
@@ -116,7 +119,8 @@ class Session:
         return outcomes
 
     def enqueue(self, X: Array, labels: list[str] | None) -> None:
-        """Queue the user's own points."""
+        """Queue the user's own points. No run is made outside, even for their rounding."""
+        self.ledger.domain.check_inequalities(X, np.spacing(np.abs(X)))
         with self.editing():
             self.ledger.label_inputs(labels)
             resumes = all(map(self.ledger.knows, X))
@@ -214,3 +218,14 @@ class Session:
                 ledger.set_state(point, QUEUED)
             raise
         return points
+
+
+def _check_predicates(ledger: Ledger) -> None:
+    """A run file holds no code, so only its points can show that a predicate is another one."""
+    if any(map(callable, ledger.domain.constraints)):
+        X = ledger.coordinates([p for p, each in enumerate(ledger.points) if each.round != UNASKED])
+        for x in X[~ledger.domain.meets_predicates(X)]:
+            raise ValueError(
+                f"A constraint refuses this run's point {ledger.domain.describe(x)}. Pass the "
+                "functions that the run began with, or use another run file."
+            )

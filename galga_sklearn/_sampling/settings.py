@@ -74,9 +74,8 @@ class Settings:
         is_valid = isinstance(params["checkpoint"], str | os.PathLike)
         self.checkpoint: FilePath | None = optional("checkpoint", is_valid, "a path")
         given = params["output_names"]
-        is_valid = np.ndim(given) == 1 and len({n for n in given if isinstance(n, str)}) == len(
-            given
-        )
+        is_valid = np.ndim(given) == 1 and all(isinstance(name, str) for name in given)
+        is_valid = is_valid and len(set(given)) == len(given)
         optional("output_names", is_valid, "a list of distinct strings")
         self.output_names: list[str] = [] if given is None else list(map(str, given))
         given = params["n_jobs"]
@@ -86,9 +85,8 @@ class Settings:
         checked("verbose", isinstance(params["verbose"], Integral), "an integer")
         self.partial: bool = checked("partial", params["partial"] in (True, False), "True or False")
         given = params["noise"]
-        checked(
-            "noise", not isinstance(given, bool | str) or given == AUTO, "'auto', numbers or None"
-        )
+        is_valid = not isinstance(given, bool | str) or given == AUTO
+        checked("noise", is_valid, "'auto', numbers or None")
         self.is_noisy = given is not None
         is_stated = self.is_noisy and not isinstance(given, str)
         self.noise: PerOutput | None = read_per_output("noise", given) if is_stated else None

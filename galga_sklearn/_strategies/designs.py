@@ -12,7 +12,8 @@ _NEIGHBOURS = 10  # whose distance gives the measure's density to about a third
 
 def check_budget(table: Table, n_points: int) -> None:
     lattice = table.domain.lattice
-    if min(n_points, np.inf if lattice is None else len(lattice)) > table.max_evals:
+    n_points = n_points if lattice is None else min(n_points, len(lattice))
+    if n_points > table.max_evals:
         raise ValueError(
             f"max_evals={table.max_evals} is too small for the first design, which needs "
             f"{n_points:,} runs in {table.n_dims} dimensions. Raise max_evals, or use "

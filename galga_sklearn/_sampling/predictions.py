@@ -1,0 +1,119 @@
+"""The sampler's methods that read the table, and say how far it can be trusted."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import NotFittedError
+
+from .._exceptions import ExtrapolationWarning
+from .._labels import check_same_rows
+from .._outputs.rows import Failure, split_rows
+from .._regressors.pipeline import predict_points, r2_of_rows
+from .._types import Array
+from .attributes import FittedAttributes
+from .diagnosis import OutputErrors, estimate_errors, true_errors
+
+_FAR = 0.05  # outside the bounds by this share of their range, or of a pinned value
+# A large batch of typical queries has a few just beyond cover, and gets no warning for them.
+_STRAYS, _REMOTE = 0.01, 2
+
+
+class Predictions(FittedAttributes):
+    def predict(self, X: ArrayLike) -> Array:
+        """Read the table at each row of `X`. The outputs are flattened, as in `y_`.
+
+        It warns of queries that the error claim does not cover.
+        """
+        estimator, session = self.estimator_, self._started()
+        domain, shape = session.ledger.domain, session.ledger.outputs.shape or ()
+        points = domain.read_points(X)
+        if not len(points):
+            return np.empty((0, *shape))
+        if not domain.is_box:
+            _warn_unless_covered(domain.remoteness(points))
+            with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+                return np.reshape(predict_points(estimator, points), (-1, *shape))
+        if not session.stop.outcome().assessment.model.warns_outside:
+            far = (np.abs(domain.to_unit(points) - 0.5) > 0.5 + _FAR).any()
+            if far or not np.allclose(points[:, ~domain.free], domain.low[~domain.free], _FAR, 0):
+                message = "Some queries lie far outside the bounds, where no error claim holds."
+                warnings.warn(message, ExtrapolationWarning, stacklevel=2)
+        return np.reshape(predict_points(estimator, points), (-1, *shape))
+
+    def unflatten(self, y: ArrayLike) -> Array | dict[str, Array]:
+        """Rows of `predict` or `y_` in the names and shapes that the simulator returned.
+
+        Each array has the rows along its first axis.
+        """
+        outputs, rows = self._started().ledger.outputs, np.asarray(y)
+        if outputs.shape is None:
+            raise NotFittedError("This GALGASampler has no successful run yet.")
+        if rows.ndim < 1 or rows.shape[1:] != outputs.shape:
+            raise ValueError(f"y must have rows of shape {outputs.shape}; got shape {rows.shape}.")
+        return outputs.unflatten(rows)
+
+    def covers(self, X: ArrayLike) -> Array:
+        """Which rows of `X` the error claim is about.
+
+        Those are inside the bounds and constraints, typical of any distributions or `queries`, and
+        not where the simulator fails.
+        """
+        table, domain = self._started().stop.outcome().table, self.domain_
+        points = domain.read_points(X, anywhere=True)
+        covered = domain.remoteness(points) <= 1
+        covered[covered] = ~table.in_failed_region(domain.to_unit(points[covered]))
+        return covered
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The coefficient of determination, where outputs are defined. Labels are read by label."""
+        predicted = self._started().ledger.outputs.split(self.predict(X))
+        true = self._true_outputs(X, y, len(predicted))
+        for row in np.flatnonzero(np.isnan(true).all(axis=1)):
+            raise ValueError(f"Row {row} of y is NaN, inf or masked.")
+        check_same_rows(X, sample_weight)
+        return r2_of_rows(true, predicted, sample_weight, self._started().settings.partial)
+
+    def output_errors(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> OutputErrors:
+        """Each output's error in multiples of the tolerance, as `(X, errors, method)`.
+
+        With `y` they are true errors, and NaN for a failed run. Without, they are estimates at `X`,
+        or at points that stand for the domain.
+        """
+        self.estimator_  # noqa: B018 (refuses a sampler with no table)
+        points = None if X is None else self.domain_.read_points(X)
+        if y is None:
+            return estimate_errors(self._started().stop.outcome(), points)
+        if points is None:
+            raise ValueError("X and y must be given together.")
+        true = self._true_outputs(X, y, len(points))
+        return true_errors(self._started().stop.outcome(), points, true)
+
+    def in_failed_region(self, X: ArrayLike) -> Array:
+        """Which rows of `X` lie where the simulator fails, and the error claim does not hold."""
+        table = self._started().stop.outcome().table
+        return table.in_failed_region(table.domain.to_unit(table.domain.read_points(X)))
+
+    def _true_outputs(self, X: object, y: object, n_points: int) -> Array:
+        check_same_rows(X, y)
+        session = self._started()
+        outputs = session.ledger.outputs
+        rows, seen = outputs.read(split_rows(y, n_points), session.settings.partial)
+        if seen.is_complex and not outputs.is_complex:
+            raise ValueError("y has complex values, but every run so far was real.")
+        true = np.full((n_points, outputs.width), np.nan)
+        for index, row in enumerate(rows):
+            if not isinstance(row, Failure):
+                true[index] = row
+        return true
+
+
+def _warn_unless_covered(remoteness: Array) -> None:
+    if np.mean(remoteness > 1) > _STRAYS or remoteness.max() > _REMOTE:
+        warnings.warn(
+            f"{np.sum(remoteness > 1)} of {len(remoteness)} queries lie outside the bounds or "
+            "constraints, or far from the distributions or queries that the error claim is about. "
+            "`covers` tells which.",
+            ExtrapolationWarning,
+            stacklevel=3,
+        )
