@@ -57,7 +57,7 @@ def acoustic(x):
     return (0.6 + wave**2) * np.exp(-((mode / damping) ** 1.2)) * (mode / 500) ** (tilt - 1)
 
 
-def chain(mean, std, correlation):
+def chain(mean, std, correlation=0.8):
     """A posterior whose neighbouring parameters are correlated, with alternating sign."""
     lags = np.abs(np.subtract.outer(range(len(mean)), range(len(mean))))
     covariance = (-correlation) ** lags * np.outer(std, std)
@@ -76,6 +76,7 @@ LEAVES = {
     "thick": (0.025, 0.01),
     "dry": (0.004, 0.014),
 }
+TRAITS = ["-8 <= cab - 12.7 * lai - 3.6 <= 8", "-0.0012 <= cm - 0.343 * cw - 0.0013 <= 0.0012"]
 SKY, CANOPY = {"aot": (0.05, 0.4), "sza": (20, 70)}, PROBLEMS["canopy4"].bounds
 
 
@@ -169,17 +170,17 @@ CASES = {
     ),
     "traits4": Case(
         "constraint", canopy_reflectance,
-        lambda: Domain(CANOPY, constraints=["-8 <= cab - 12.7 * lai - 3.6 <= 8", "-0.0012 <= cm - 0.343 * cw - 0.0013 <= 0.0012"]),
+        lambda: Domain(CANOPY, constraints=TRAITS),
         {"rtol": 0.05},
     ),
     "cosmos4": Case(
         "queries", distances,
-        lambda: Domain(COSMOS, queries=chain([0.31, 0, -0.9, -0.4], [0.015, 0.01, 0.07, 0.25], 0.8)),
+        lambda: Domain(COSMOS, queries=chain([0.31, 0, -0.9, -0.4], [0.015, 0.01, 0.07, 0.25])),
         {"rtol": 1e-3},
     ),
     "peaks4": Case(
         "queries", acoustic,
-        lambda: Domain(PEAKS, queries=chain([301, 0.2, 1200, 0.96], [1.5, 0.01, 25, 0.008], 0.8)),
+        lambda: Domain(PEAKS, queries=chain([301, 0.2, 1200, 0.96], [1.5, 0.01, 25, 0.008])),
         {"rtol": 0.01},
     ),
     "aerosols3": Case(

@@ -140,15 +140,17 @@ def _read_value(key: str, value: object) -> object:
     return value
 
 
-def _read_per_output(key: str, words: list[str]) -> object:
-    """`--atol` takes a list. For the others, the last number stands."""
+def _read_per_output(key: str, given: list[str | list[str]]) -> object:
+    """Values by name add up. Of numbers the last flag stands, and `--atol` may have several."""
+    groups = [[each] if isinstance(each, str) else each for each in given]
+    words = [word for group in groups for word in group]
     names, _, texts = zip(*(word.rpartition("=") for word in words), strict=True)
     values = [_read_value(key, text) for text in texts]
     if any(names) and not all(names):
         raise ValueError(f"--{key} must be NAME=VALUE every time, or never; got {words}.")
     if all(names):
         return dict(zip(names, values, strict=True))
-    return values if key == "atol" and len(values) > 1 else values[-1]
+    return values[-len(groups[-1]) :] if len(groups[-1]) > 1 else values[-1]
 
 
 def _read_input(text: str) -> tuple[str, object]:

@@ -78,7 +78,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--estimator", type=keyword, help="linear (the default), gp, rbf or auto")
     add("--rtol", action="append", metavar="[NAME=]X", help="relative tolerance; default: 0.01")
-    add("--atol", action="extend", nargs="+", metavar="[NAME=]X", help="absolute tolerance")
+    add("--atol", action="append", nargs="+", metavar="[NAME=]X", help="absolute tolerance")
     add("--partial", action=argparse.BooleanOptionalAction, help="a NaN spoils one output only")
     add("--noise", action="append", metavar="[NAME=]X", help="a standard deviation, or auto")
     add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")

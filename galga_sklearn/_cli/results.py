@@ -60,9 +60,14 @@ def write_points(sampler: GALGASampler, X: Array, y: Array | None = None) -> Non
 
 def tell_sheet(sheet: Sheet, sampler: GALGASampler) -> Array:
     """Tell the sheet's runs, and return their outputs."""
-    domain, sheet = sampler.domain_, sheet.split_complex()
+    domain, inputs = sampler.domain_, sheet.columns(sampler.domain_.names)
+    names = sampler.output_names_ or [
+        name
+        for column, name in enumerate(sheet.header)
+        if name and column not in inputs and not sheet.holds_notes(column)
+    ]
+    sheet = sheet.split_complex()
     inputs = sheet.columns(domain.names)
-    names = sampler.output_names_ or _names_in(sheet, inputs)
     if not names or not sheet.rows:
         raise ValueError(f"The file has no {'rows' if names else 'output columns of numbers'}.")
     known = sampler.unflatten(sampler.y_[:1]) if len(sampler.y_) else None
@@ -81,21 +86,6 @@ def tell_sheet(sheet: Sheet, sampler: GALGASampler) -> Array:
         y[name] = (parts.view(complex) if cells.shape[-1] == len(PARTS) else parts)[..., 0]
     sampler.tell(domain.decode(X), y, rounding=rounding)  # type: ignore[arg-type]
     return flat
-
-
-def _names_in(sheet: Sheet, inputs: list[int]) -> list[str]:
-    """The outputs of a run that has no names for them yet."""
-    cells = [
-        name
-        for column, name in enumerate(sheet.header)
-        if name and column not in inputs and not sheet.holds_notes(column)
-    ]
-    found, stems = set(map(label, cells)), [_PART.sub("", cell) for cell in cells]
-    names = [
-        stem if {label(stem + end) for end in PARTS} <= found else cell
-        for cell, stem in zip(cells, stems, strict=True)
-    ]
-    return list(dict.fromkeys(names))
 
 
 def _layout(sheet: Sheet, name: str, shape: tuple[int, ...] | None) -> Array:
