@@ -158,7 +158,7 @@ def test_a_far_offset_takes_nothing_from_the_region():
 @pytest.mark.parametrize(
     ("bounds", "log_scale", "constraint", "params"),
     [
-        (SQUARE, (), "a + b <= 1", {"confidence": 0.5}),
+        (SQUARE, (), "a + b <= 1", {"confidence": 0.5, "strategy": "sobol"}),
         (SQUARE, (), "a + b <= 1", {"strategy": "paper"}),
         (SQUARE, (), "a + b <= 1", {"strategy": Anywhere(), "vectorized": True}),
         (dict.fromkeys("ab", (0.01, 1)), "a", "a + b <= 1", {"strategy": "lhs"}),

@@ -162,6 +162,7 @@ def test_a_finite_domain_is_run_once_and_converges(params):
         (Domain([Integer(0, 1)]), 2),
         (Domain([Integer(0, 3), Integer(2, 2), (1, 1), Categorical(["x"])]), 4),
         (Domain([Integer(0, 3)] * 2, constraints="x0 + x1 <= 0"), 1),
+        (Domain([Integer(10, 9999)] * 2, constraints="x0 + x1 <= 22"), 6),
     ],
 )
 def test_a_tiny_domain_converges(domain, size):

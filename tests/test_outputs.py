@@ -183,3 +183,26 @@ def test_a_band_that_is_never_defined_does_not_hold_up_the_stop():
     with_gap = sampler_of(lambda x: [wave(x), np.nan], partial=True, **params).fit()
     assert with_gap.stop_reason_ == "converged"
     assert with_gap.n_evals_ == sampler_of(wave, **params).fit().n_evals_
+
+
+def test_an_array_may_be_undefined_before_its_shape_is_seen(tmp_path):
+    results = [
+        {"u": None, "v": 1, "w": np.nan},
+        {"u": [2, 3], "v": 4, "w": None},
+        {"u": None, "v": 5j, "w": None},
+        {"u": [6, 7], "v": 8, "w": [9, 10]},
+    ]
+    gap, params = np.nan, {"partial": True, "rtol": {"u": [0.1, 0.2]}}
+    rows = [[gap, gap, 1, gap, gap], [2, 3, 4, gap, gap], [gap, gap, 5j, gap, gap], range(6, 11)]
+    one_by_one(*results, checkpoint=tmp_path / "run", **params)
+    at_once = sampler_of(None, LINE, **params).tell(np.arange(4) / 10, results)
+    for sampler in at_once, GALGASampler.load(tmp_path / "run"):
+        assert np.array_equal(sampler.y_, rows, equal_nan=True)
+        assert np.allclose(sampler.predict(sampler.X_), rows, equal_nan=True)
+
+
+@pytest.mark.parametrize("func", [named, patchy])
+def test_the_regressor_scores_as_the_sampler_does(func, rng):
+    sampler, X = told(func, 24, partial=True), rng.random((30, 2))
+    y = [np.append(*func(x).values()) if func is named else func(x) for x in X]
+    assert 0.5 < sampler.estimator_.score(X, y) == pytest.approx(sampler.score(X, y))

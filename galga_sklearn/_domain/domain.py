@@ -251,10 +251,10 @@ class Domain(Space):
         """Every point of the unit cube, if they are finite in number and not too many to list."""
         if self.queries is not None and not self.is_continuous.any():
             return np.unique(self.to_unit(self.queries), axis=0)
-        counts = (self.high - self.low + 1)[self.free]
-        if self.is_continuous.any() or math.prod(counts) > _MOST_LISTED:
+        low, high = self.inequalities.tighten(self.low, self.high)
+        if self.is_continuous.any() or math.prod((high - low + 1).tolist()) > _MOST_LISTED:
             return None
-        levels = [np.arange(a, b + 1) for a, b in zip(self.low, self.high, strict=True)]
+        levels = [a + np.arange(b - a + 1) for a, b in zip(low, high, strict=True)]
         X = np.array(list(itertools.product(*levels)))
         return self.to_unit(X[self._allows(X)])
 

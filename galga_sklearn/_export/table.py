@@ -122,7 +122,6 @@ def rebuild(
     X, y = X[:n_fitted], y[:n_fitted].reshape(n_fitted, -1)
     outputs = Outputs([Part([] if stored["scalar"][0] else [y.shape[1]], "complex" in stored)])
     y = outputs.split(y).copy()
-    y[np.tile(np.isnan(y[:, : outputs.size]), 1 + outputs.is_complex)] = np.nan
     missing, filled, order = np.isnan(y), stored.get("filled", ()), _order(X)
     if missing.sum() != len(filled):
         raise ValueError(f"The table has {missing.sum()} empty values, and had {len(filled)}.")

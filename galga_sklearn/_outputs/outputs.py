@@ -12,6 +12,8 @@ from .._types import Array
 from .rows import Entry, Failure, entries_of
 from .tolerance import DEFAULT_RTOL, PerOutput, Tolerance
 
+_UNSEEN = -1
+
 
 @dataclass(frozen=True)
 class Part:
@@ -20,6 +22,8 @@ class Part:
     shape: list[int]
     is_complex: bool = False
     labels: list[str] = field(default_factory=list)  # of its last axis
+    # Rows shorter than this have a lone NaN in its place. While all have, it is `_UNSEEN`.
+    since: int = 0
 
     @property
     def size(self) -> int:
@@ -90,6 +94,17 @@ class Outputs:
             return y
         return np.where(np.tile(np.isnan(y), 2), np.nan, np.hstack([y.real, y.imag]))
 
+    def widen(self, row: Array) -> Array:
+        """A row in full, though it came before the first complex value or before a part's shape."""
+        if len(row) == self.width:
+            return row
+        sizes = [part.size if len(row) >= part.since else 1 for part in self.parts]
+        if len(row) not in (sum(sizes), sum(sizes) * (1 + self.is_complex)):
+            raise ValueError(f"a result has {len(row)} values")
+        repeats = np.repeat([p.size // n for p, n in zip(self.parts, sizes, strict=True)], sizes)
+        full = row.reshape(-1, sum(sizes)).repeat(repeats, axis=1).ravel()
+        return full if len(full) == self.width else np.append(full, 0 * full)
+
     def unflatten(self, y: Array) -> Array | dict[str, Array]:
         """Flat rows, (n, K), in the names and shapes of the results, each with n in front."""
         ends = np.cumsum([part.size for part in self.parts])[:-1]
@@ -101,7 +116,7 @@ class Outputs:
 
     def as_told(self, row: Array) -> object:
         """One row as the simulator might have returned it."""
-        given = self.unflatten(self.join(np.pad(row, (0, self.width - len(row)))[None]))
+        given = self.unflatten(self.join(self.widen(row)[None]))
         return {key: v[0] for key, v in given.items()} if isinstance(given, dict) else given[0]
 
     def per_output(self, what: str, given: PerOutput, default: float) -> Array:
@@ -160,7 +175,7 @@ class Outputs:
     ) -> tuple[list[Array | Failure], "Outputs"]:
         """Each row as real numbers or a failure, and what is known of the outputs after them.
 
-        A row from before the first complex value is shorter than those after it.
+        An early row may be shorter than those after it, and `widen` makes it up.
         """
         outcomes: list[Array | Failure] = []
         known = self
@@ -198,7 +213,7 @@ class Outputs:
             labels, entries = [], [Entry(np.stack([entry.values for entry in entries], -1), [])]
         if labels and self.names:
             entries, labels = [entries[i] for i in _order(labels, self.names, row)], self.names
-        parts = [Part(list(e.values.shape), np.iscomplexobj(e.values), e.labels) for e in entries]
+        parts = [_part_for(entry) for entry in entries]
         if not self.parts:
             known = Outputs(parts, labels or None).named(self.names or [])
             return known, np.concatenate([entry.values.ravel() for entry in entries])
@@ -212,17 +227,34 @@ class Outputs:
                 return Outputs(parts, labels), values
             ends = np.cumsum([part.size for part in self.parts])[:-1]
             entries = [Entry(v if v.imag.any() else v.real, []) for v in np.split(values, ends)]
-        pieces = [_fit(entry, part, row) for entry, part in zip(entries, self.parts, strict=True)]
+        parts = list(map(_updated, self.parts, entries))
+        pieces = [_fit(entry, part, row) for entry, part in zip(entries, parts, strict=True)]
+        width = Outputs(parts).width
         parts = [
-            replace(part, is_complex=True) if np.iscomplexobj(piece) else part
-            for part, piece in zip(self.parts, pieces, strict=True)
+            replace(new, since=width) if new.size > old.size else new
+            for old, new in zip(self.parts, parts, strict=True)
         ]
         return Outputs(parts, self.names), np.concatenate(pieces)
 
 
+def _part_for(entry: Entry) -> Part:
+    values = entry.values
+    is_unseen = not values.ndim and np.isnan(values)
+    return Part(list(values.shape), np.iscomplexobj(values), entry.labels, _UNSEEN * int(is_unseen))
+
+
+def _updated(part: Part, entry: Entry) -> Part:
+    """The part with what an entry adds: complex values, or a shape where there was only NaN."""
+    new = _part_for(entry)
+    if part.since == _UNSEEN and new.size > 1:
+        return replace(new, is_complex=part.is_complex or new.is_complex)
+    since = new.since if part.since == _UNSEEN else part.since
+    return replace(part, is_complex=part.is_complex or new.is_complex, since=since)
+
+
 def _spread(given: Array | float, part: Part, what: str, name: str = "") -> Array:
     """A setting's value for each output of a part."""
-    values = np.asarray(given)
+    values = np.asarray(given).ravel()[:1] if part.since == _UNSEEN else np.asarray(given)
     if values.size == 1 or (values.size == part.size and not _is_reshaped(values, part)):
         return np.broadcast_to(values.ravel(), part.size)
     where = f" in {name!r}" if name else ""
@@ -264,6 +296,4 @@ def _order(labels: list[str], names: list[str], row: str) -> list[int]:
 
 
 def _changed(before: int, now: int, row: str) -> ValueError:
-    message = f"The number of outputs changed from {before} to {now}, in {row.lower()}."
-    hint = " An array that is undefined must be NaN of its full shape." if before == 1 else ""
-    return ValueError(message + hint)
+    return ValueError(f"The number of outputs changed from {before} to {now}, in {row.lower()}.")

@@ -201,8 +201,8 @@ class RunFile:
         query = "SELECT point, x, y, message FROM results WHERE id >= ? ORDER BY id"
         for point, x, y, message in database.execute(query, [self._n_results]):
             row = None if y is None else np.frombuffer(y, "<f8")
-            if row is not None and len(row) not in (outputs.size, outputs.width):
-                raise ValueError(f"a result has {len(row)} values")
+            if row is not None:
+                outputs.widen(row)  # which refuses a damaged one
             ledger.add_result(Result(point, _vector(x, n_inputs), row, message))
         query = "SELECT record FROM history WHERE id >= ? ORDER BY id"
         records = database.execute(query, [self._n_history])

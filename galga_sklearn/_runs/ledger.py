@@ -218,7 +218,7 @@ class Ledger:
         return bool(earlier)
 
     def values(self, point: int) -> list[Array]:
-        return [self._whole(run.y) for run in self._results_of[point] if run.y is not None]
+        return [self.outputs.widen(run.y) for run in self._results_of[point] if run.y is not None]
 
     def table(
         self, n_results: int | None = None, average: bool = True
@@ -230,7 +230,7 @@ class Ledger:
             if result.y is not None:
                 first = at.setdefault(self.points[result.point].x.tobytes(), result.point)
                 key = (first, 0) if average else (result.point, index)
-                runs[key].append((result.x, self._whole(result.y)))
+                runs[key].append((result.x, self.outputs.widen(result.y)))
         keys = sorted(runs)
         X = np.empty((len(keys), len(self.domain.names)))
         y = np.empty((len(keys), self.outputs.width))
@@ -238,15 +238,11 @@ class Ledger:
             X[row], y[row] = runs[key][0][0], sum(each for _, each in runs[key]) / len(runs[key])
         return np.array([point for point, _ in keys], dtype=int), X, y
 
-    def _whole(self, y: Array) -> Array:
-        """A row with its imaginary parts, which one from before the first complex result lacks."""
-        return y if len(y) == self.outputs.width else np.append(y, 0 * y)
-
     def _is_known(self, point: int, y: Array | None) -> bool:
         if y is None:  # a point that is being retried may fail anew
             has_failed = any(result.y is None for result in self._results_of[point])
             return has_failed and self.points[point].state in (FAILED, DONE)
-        y = self._whole(y)
+        y = self.outputs.widen(y)
         return any(np.allclose(y, known, _SAME_RESULT, 0, True) for known in self.values(point))
 
     def _places(self, X: Array) -> list[bytes]:

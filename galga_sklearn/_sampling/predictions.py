@@ -99,8 +99,8 @@ class Predictions(FittedAttributes):
         session = self._started()
         outputs = session.ledger.outputs
         rows, seen = outputs.read(split_rows(y, n_points), session.settings.partial)
-        if seen.is_complex and not outputs.is_complex:
-            raise ValueError("y has complex values, but every run so far was real.")
+        if seen.width != outputs.width:
+            raise ValueError("y has complex values or arrays where no run so far had any.")
         true = np.full((n_points, outputs.width), np.nan)
         for index, row in enumerate(rows):
             if not isinstance(row, Failure):
