@@ -78,9 +78,8 @@ class GuidedStrategy(Strategy):
         quantile_of, smoother = table.tolerance.quantile_of, table.smoother
         falls_short = quantile_of(assessment.errors) > 1
         if assessment.inner and assessment.border_share:
-            if falls_short and assessment.border_share > _BORDER_SHARE * (
-                1 - table.tolerance.quantile
-            ):
+            # Even if the table passes: an audit is tried only once it does so with room to spare.
+            if assessment.border_share > _BORDER_SHARE * (1 - table.tolerance.quantile):
                 size = max(n or 1, round(_MOST_GROWTH / 2 * len(table.X)))
                 parts.append(on_borders(table, size, rng))
             assessment = assessment.inner
