@@ -11,8 +11,8 @@ from .assessment import Assessment
 
 NOISE_SHARE = 0.4  # of the tolerance is for interpolation; in quadrature, noise keeps 0.92
 _PROBES_IN_TAIL, _MOST_PROBES = 25, 1500  # the joint covariance costs their cube
-_DRAWS = 200
-_CREDIBILITY = 0.97  # of the draws must meet the goal; a stop is tried many times, so above 0.95
+_DRAWS = 300  # a few then lie beyond the share below
+_CREDIBILITY = 0.99  # a stop is tried many times and the kernel is a guess: 0.97 left a tenth false
 _FAILS = 2.0  # an error that stands for an output which is wrongly taken for undefined, or defined
 _BORDER_RESERVE = 1.25  # a fifth of the share that may fail is kept back, as for other errors
 

@@ -10,13 +10,12 @@ _PROBES = 300  # whose variance is followed, at a cost of their square
 _WORST_GROUPS = 2  # of outputs; the others gain from the same runs
 _MOST_PICKS = 60  # in a round; a larger round runs each of them several times
 _NEW_POINT = 0.9  # of its gain counts, since a repeat also measures the noise and costs no time
-_PUSH = 1.5  # the most that a candidate is moved outwards: a fit is least sure at the walls
 _FOCUS = 3  # the power of a probe's variance that is lowered: the quantile is set by the worst
 
 
 def place_runs(table: Table, smoother: Smoother, n: int, rng: np.random.Generator) -> Array:
     probes = table.probes(_PROBES, rng)
-    new = _with_pushed(table, probes, rng)
+    new = table.probes(2 * _PROBES, rng)
     new = new[table.is_safe(new)][: len(new) * (len(smoother.X) < MOST_NODES)]
     nodes = smoother.X[rng.permutation(len(smoother.X))[:MOST_NODES]]
     pending, repeats = np.unique(table.pending, axis=0, return_counts=True)
@@ -60,14 +59,3 @@ def place_runs(table: Table, smoother: Smoother, n: int, rng: np.random.Generato
         condition_on(chosen[-1], count)
         worth[chosen[-1]] = 1
     return np.repeat(pool[chosen], counts, axis=0)
-
-
-def _with_pushed(table: Table, probes: Array, rng: np.random.Generator) -> Array:
-    """The probes, and copies of them pushed outwards, some as far as the domain's walls."""
-    domain = table.domain
-    middle = 0.5 if domain.is_box else probes.mean(axis=0)
-    pushed = middle + (probes - middle) * rng.uniform(1, _PUSH, (len(probes), 1))
-    pushed = np.where(domain.is_ordered, pushed, probes).clip(
-        probes.clip(max=0), probes.clip(min=1)
-    )
-    return np.vstack([probes, domain.pull_inside(pushed, probes)])
