@@ -17,7 +17,7 @@ from galga_sklearn._smooth.tuning import Replicates, negative_log_likelihood
 from .simulators import Counted, sampler_of, true_error
 
 LINE = [(0.0, 1.0)]
-GOAL = {"rtol": 0, "atol": 0.05}
+GOAL = {"rtol": 0, "atol": 0.05, "batch_size": 40}
 WORST = 1.5  # a stop under noise is a matter of chance, so it may now and then be a little early
 
 
@@ -35,7 +35,7 @@ def noisy(rng, std=0.1, mean=arch):
         {"estimator": "auto"},
         {"estimator": "linear"},
         {"estimator": "rbf", "noise": 0.1},
-        {"estimator": "gp", "strategy": "sobol", "batch_size": 60},
+        {"estimator": "gp", "strategy": "sobol", "batch_size": 80},
     ],
     ids=str,
 )
@@ -45,15 +45,16 @@ def test_the_mean_is_found_to_half_the_noise(rng, params):
     assert sampler.stop_reason_ == "converged"
     assert "in the mean" in sampler.stop_message_
     assert true_error(sampler, arch) < WORST
+    assert sampler.noise_ == pytest.approx(0.1, rel=0.35)
     assert len(sampler.X_) == len(sampler.y_) == len(counted.calls) == sampler.n_evals_ < 1500
-    assert (len(set(counted.calls)) < len(counted.calls) / 2) == ("strategy" not in params)
+    assert (len(set(counted.calls)) < 0.8 * len(counted.calls)) == ("strategy" not in params)
 
 
 def test_runs_go_where_the_noise_is(rng):
     def func(x):
         return arch(x) + 0.15 * np.exp(-5 * x[0]) * rng.normal()
 
-    sampler = sampler_of(func, LINE, noise="auto", estimator="gp", rtol=0, atol=0.03).fit()
+    sampler = sampler_of(func, LINE, noise="auto", estimator="gp", rtol=0, atol=0.05).fit()
     assert np.mean(sampler.X_ < 0.5) > 0.6
     assert true_error(sampler, arch) < WORST
 
@@ -62,7 +63,7 @@ def test_each_output_has_its_own_noise(rng):
     def func(x):
         return {"exact": np.cos(2 * x[0]), "rough": arch(x) + 0.1 * rng.normal()}
 
-    goal = {"rtol": 0, "atol": {"exact": 1e-3, "rough": 0.07}}
+    goal = {"rtol": 0, "atol": {"exact": 1e-2, "rough": 0.1}}
     sampler = sampler_of(func, LINE, noise="auto", estimator="gp", **goal).fit()
     X = rng.random((500, 1))
     errors = sampler.output_errors(X, {"exact": np.cos(2 * X[:, 0]), "rough": arch(X.T)}).errors

@@ -206,3 +206,14 @@ def test_the_regressor_scores_as_the_sampler_does(func, rng):
     sampler, X = told(func, 24, partial=True), rng.random((30, 2))
     y = [np.append(*func(x).values()) if func is named else func(x) for x in X]
     assert 0.5 < sampler.estimator_.score(X, y) == pytest.approx(sampler.score(X, y))
+
+
+def test_a_border_is_refined_until_an_audit_passes():
+    def func(x):
+        return [1 + x[0], 2 + x[1] if x[0] + 0.3 * x[1] < 0.7 else np.nan]
+
+    goal = {"quantile": 0.85, "confidence": 0.8, "max_evals": 600, "batch_size": 12}
+    sampler = sampler_of(func, estimator="gp", partial=True, **goal).fit()
+    X = sampler.domain_.sample(2000, 1)
+    assert sampler.stop_reason_ == "converged"
+    assert np.mean(np.isnan(sampler.predict(X)[:, 1]) != (X @ [1, 0.3] >= 0.7)) < 0.15

@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._geometry.spacing import farthest_first
 from .._types import Array, Func
 from .calling import Caller
 from .constraints import Inequalities
@@ -146,7 +147,8 @@ class Domain(Space):
         if design not in get_args(Design):
             raise ValueError(f"design must be one of {list(get_args(Design))}; got {design!r}.")
         if design == "spread" and (self.constraints or self.queries is not None):
-            points = self._spread(self.sample(_SPREAD_FROM * n, rng, unit=True), n)
+            points = self.sample(_SPREAD_FROM * n, rng, unit=True)
+            points = points[farthest_first(self.embed(points), n)]
         elif self.constraints:
             propose = partial(self._uniform, rng=rng, design=design)
             points = self._draw(self._region.sample(n, propose, np.random.default_rng(rng)))
@@ -292,6 +294,8 @@ class Domain(Space):
                 "queries and distributions both say which points matter. Give those inputs "
                 "(low, high) bounds, and let the queries say it."
             )
+        if getattr(queries, "ndim", 2) > 2:
+            raise ValueError("queries must be (n, D). Flatten a chain's walkers into its rows.")
         try:
             points = self.admit(self.read_points(queries))
         except ValueError as error:
@@ -344,13 +348,6 @@ class Domain(Space):
     def _values(self, uniform: Array) -> Array:
         measure = self._whole if self.queries is None else self._like
         return self._whole.from_unit(measure.draw(uniform))
-
-    def _spread(self, points: Array, n: int) -> Array:
-        embedded, chosen, gaps = self.embed(points), [0], np.full(len(points), np.inf)
-        while len(chosen) < n:
-            gaps = np.minimum(gaps, np.linalg.norm(embedded - embedded[chosen[-1]], axis=1))
-            chosen.append(int(gaps.argmax()))
-        return points[chosen]
 
     @cached_property
     def _like(self) -> Queries:

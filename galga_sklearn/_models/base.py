@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._geometry.spacing import farthest_first
 from .._regressors.pipeline import fit_in_user_units, inner_regressor, predict_anywhere
 from .._smooth.surface import Hyperparameters
 from .._types import Array, Regressor
@@ -133,11 +134,11 @@ class Model:
         spots = stretch(points)
         start = KDTree(stretch(table.X)).query(spots)[0] + 1e-12
         gaps = KDTree(stretch(table.taken)).query(spots)[0]
-        chosen = []
-        for _ in range(min(n, len(points))):
-            chosen.append((loss(errors * gaps / start) * gaps ** min(table.n_dims, 2)).argmax())
-            gaps = np.minimum(gaps, np.linalg.norm(spots - spots[chosen[-1]], axis=1))
-        return points[chosen]
+
+        def worth(gaps: Array) -> Array:
+            return loss(errors * gaps / start) * gaps ** min(table.n_dims, 2)
+
+        return points[farthest_first(spots, min(n, len(points)), gaps, worth)]
 
     # And this is for exported tables.
 

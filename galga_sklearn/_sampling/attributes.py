@@ -95,6 +95,15 @@ class FittedAttributes:
         return self._started().stop.outcome().assessment.reason
 
     @property
+    def noise_(self) -> Array:
+        """With `noise`, each output's standard deviation in one run: its median over the domain."""
+        table = self._started().stop.outcome().table
+        if table.smoother is None:
+            raise AttributeError("noise_ needs the noise parameter, and some runs.")
+        stds = table.smoother.noise(table.probes(table.n_probes, np.random.default_rng(0)))
+        return np.abs(table.outputs.join(np.median(stds, axis=0)[None]))[0]
+
+    @property
     def domain_(self) -> Domain:
         """The inputs, and the points that the claim is about."""
         return self._started().ledger.domain

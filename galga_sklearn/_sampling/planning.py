@@ -41,6 +41,10 @@ class Plan:
         return self.table.iteration > 0 and passes(self.review)
 
     @property
+    def awaits_audit(self) -> bool:
+        return self.settings.confidence is not None and self.passes
+
+    @property
     def is_audit(self) -> bool:
         if not (self.audit_size > 0 and self.passes):
             return False
@@ -58,7 +62,8 @@ class Plan:
         assessment = self.review.assessment
         if not len((assessment.inner or assessment).errors) or table.is_complete:
             return fill_gaps(table, self.n or 2 * table.n_dims, rng)
-        points = self._checked(strategy.propose(replace(table, assessment=assessment), self.n, rng))
+        assessed = replace(table, assessment=assessment, awaits_audit=self.awaits_audit)
+        points = self._checked(strategy.propose(assessed, self.n, rng))
         if assessment.uncovered is not None:
             points = np.vstack([points, assessment.uncovered[: table.n_dims]])
         return points[~table.in_failed_region(points)]

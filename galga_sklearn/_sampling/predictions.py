@@ -49,7 +49,8 @@ class Predictions(FittedAttributes):
         outputs, rows = self._started().ledger.outputs, np.asarray(y)
         if outputs.shape is None:
             raise NotFittedError("This GALGASampler has no successful run yet.")
-        if rows.ndim < 1 or rows.shape[1:] != outputs.shape:
+        rows = rows[None] if rows.shape == outputs.shape else rows
+        if rows.shape[1:] != outputs.shape:
             raise ValueError(f"y must have rows of shape {outputs.shape}; got shape {rows.shape}.")
         return outputs.unflatten(rows)
 

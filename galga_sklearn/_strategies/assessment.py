@@ -50,6 +50,7 @@ class RoundTable(Table):
     memory: dict[str, Any]
     estimator: str | Regressor
     assessment: Assessment | None = None
+    awaits_audit: bool = False  # whether it passes, and is only to be made readier for an audit
 
     def models(self) -> list[Model]:
         """The models that may read this table."""

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._geometry.spacing import farthest_first
 from .._models.table import SAME_POINT, Table
 from .._types import Array
 
@@ -51,8 +52,4 @@ def fill_gaps(table: Table, n: int, rng: np.random.Generator) -> Array:
         gaps = np.minimum(gaps, 2 * table.n_dims * depths.min(axis=1, initial=np.inf))
     else:  # a gap counts by how much of the measure it holds
         spacing = KDTree(spots).query(spots, [min(_NEIGHBOURS, len(spots))])[0][:, 0] + SAME_POINT
-    chosen = []
-    for _ in range(n):
-        chosen.append((gaps / spacing).argmax())
-        gaps = np.minimum(gaps, np.linalg.norm(spots - spots[chosen[-1]], axis=1))
-    return candidates[chosen]
+    return candidates[farthest_first(spots, n, gaps, lambda gaps: gaps / spacing)]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._geometry.spacing import farthest_first
 from .._models.noise.smoother import Smoother
 from .._models.table import Table
 from .._types import Array
@@ -67,8 +68,5 @@ def on_borders(table: Table, n: int, rng: np.random.Generator) -> Array:
     (risk, gaps), spots = table.border_risk(probes), table.domain.embed(probes)
     for point in table.domain.embed(table.pending):
         gaps = np.minimum(gaps, np.linalg.norm(spots - point, axis=1))
-    chosen = []
-    for _ in range(min(n, int(np.count_nonzero(risk)))):
-        chosen.append((risk * gaps).argmax())
-        gaps = np.minimum(gaps, np.linalg.norm(spots - spots[chosen[-1]], axis=1))
-    return probes[chosen]
+    count = min(n, int(np.count_nonzero(risk)))
+    return probes[farthest_first(spots, count, gaps, lambda gaps: risk * gaps)]

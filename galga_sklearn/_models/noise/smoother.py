@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..._domain.space import Space
+from ..._geometry.spacing import farthest_first
 from ..._smooth.kernels import GP_KERNELS, Kernel
 from ..._smooth.surface import binary_scale
 from ..._state import NoisyKernel, Notes
@@ -137,11 +138,7 @@ def _kernel(stored: NoisyKernel) -> Kernel:
 
 def _pooled(nodes: Nodes, model: MeanModel | None) -> Nodes:
     """Each node's runs moved to the nearest of a few, by the difference that `model` expects."""
-    centres, gaps = [0], np.full(len(nodes.X), np.inf)
-    while len(centres) < MOST_NODES:
-        gaps = np.minimum(gaps, np.linalg.norm(nodes.X - nodes.X[centres[-1]], axis=1))
-        centres.append(int(gaps.argmax()))
-    X = nodes.X[centres]
+    X = nodes.X[farthest_first(nodes.X, MOST_NODES)]
     owner = KDTree(X).query(nodes.X)[1]
     member = (owner == np.arange(MOST_NODES)[:, None]).astype(float)
     moved = nodes.means + (model.mean(X)[owner] - model.mean(nodes.X) if model else 0)

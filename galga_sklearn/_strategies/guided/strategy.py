@@ -8,6 +8,7 @@ from ..._models.base import Model
 from ..._models.noise.placing import place_runs
 from ..._models.surrogate import Prediction, Surrogate
 from ..._models.table import Table
+from ..._outputs.tolerance import HUGE
 from ..._smooth.kernels import GP_KERNELS, RBF_KERNELS
 from ..._smooth.surface import Hyperparameters
 from ..._smooth.tuning import ROWS_TUNED_ON, tune
@@ -76,18 +77,18 @@ class GuidedStrategy(Strategy):
         assert table.assessment is not None
         assessment, parts = table.assessment, []
         quantile_of, smoother = table.tolerance.quantile_of, table.smoother
-        falls_short = quantile_of(assessment.errors) > 1
+        falls_short = quantile_of(assessment.errors) > 1 or table.awaits_audit
         if assessment.inner and assessment.border_share:
-            # Even if the table passes: an audit is tried only once it does so with room to spare.
-            if assessment.border_share > _BORDER_SHARE * (1 - table.tolerance.quantile):
+            allowed = _BORDER_SHARE * (1 - table.tolerance.quantile)
+            if table.awaits_audit or (falls_short and assessment.border_share > allowed):
                 size = max(n or 1, round(_MOST_GROWTH / 2 * len(table.X)))
                 parts.append(on_borders(table, size, rng))
             assessment = assessment.inner
         if assessment.inner and smoother:
             error, assessment = quantile_of(assessment.errors), assessment.inner
-            if error > 1 or (falls_short and not parts):
+            if error > 1 or table.awaits_audit or (falls_short and not parts):
                 # The error falls as the root of the runs, and a round goes half of that way.
-                growth = np.clip((min(error, 10) ** 2 - 1) / 2, *_GROWTH_WITH_NOISE)
+                growth = np.clip((min(error, HUGE) ** 2 - 1) / 2, *_GROWTH_WITH_NOISE)
                 size = max(n or 1, round(growth * smoother.n_runs))
                 parts.append(place_runs(table, smoother, size, rng))
             if error > _STILL_ROUGH * max(NOISE_SHARE * quantile_of(assessment.errors), 1):
