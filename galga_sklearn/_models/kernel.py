@@ -17,6 +17,7 @@ from .surrogate import SIGMAS, Prediction, Surrogate
 from .table import Table
 
 _POOL, _POOL_PER_NODE = 400, 4  # probes whose covariance is followed, at a cost of their square
+_PUSH = 1.5  # the most that a candidate is moved outwards; else nodes crowd a first feature
 _NUGGET = 1e-4  # of the typical variance, so that no pick divides by rounding
 
 
@@ -97,6 +98,15 @@ class RBFModel(KernelModel):
     name, regressor, stored_as = "rbf", RBFRegressor, RBF_KERNELS
 
 
+def _pushed(table: Table, probes: Array, rng: np.random.Generator) -> Array:
+    """Copies of the probes, pushed outwards: some as far as the domain's walls."""
+    domain = table.domain
+    middle = 0.5 if domain.is_box else probes.mean(axis=0)
+    pushed = middle + (probes - middle) * rng.uniform(1, _PUSH, (len(probes), 1))
+    pushed = np.where(domain.is_ordered, pushed, probes)
+    return domain.pull_inside(pushed.clip(probes.clip(max=0), probes.clip(min=1)), probes)
+
+
 def _reduce_variance(
     table: Table, prediction: Prediction, solution: Solution, n: int, rng: np.random.Generator
 ) -> Array:
@@ -109,11 +119,11 @@ def _reduce_variance(
     rows = np.flatnonzero(rng.random(len(need)) < chance)
     probes = prediction.points[rows]
     pending = table.pending[-size:]
-    pool = np.vstack([probes, pending])
+    pool = np.vstack([probes, _pushed(table, probes, rng), pending])
     covariance = solution.covariance(table.domain.embed(pool))
     nugget = _NUGGET * np.median(covariance.diagonal().clip(1e-20))
     per_std = errors[rows] / prediction.kernel_std[rows] / goal
-    is_open = np.append(table.is_safe(probes), np.zeros(len(pending), bool))
+    is_open = np.append(table.is_safe(pool[: 2 * len(rows)]), np.zeros(len(pending), bool))
 
     def condition_on(index: int) -> None:
         stds = np.sqrt(covariance.diagonal().clip(0) + nugget)
@@ -122,7 +132,7 @@ def _reduce_variance(
         covariance[...] -= np.outer(column, column)
         is_open[index] = False
 
-    for index in range(len(rows), len(pool)):
+    for index in range(2 * len(rows), len(pool)):
         condition_on(index)
     chosen = []
     for _ in range(min(n, is_open.sum())):
