@@ -97,7 +97,7 @@ def sobol_and_gp(name, seed, log):
 
 
 def run(method, name, seed):
-    return cached(f"domains/{name}-{method}-{seed}", globals()[method], name, seed)
+    return cached(f"domains/{name}-{method.__name__}-{seed}", method, name, seed)
 
 
 def main():
@@ -105,16 +105,18 @@ def main():
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
     names, seeds = arguments.problems, range(arguments.seeds)
-    jobs = [("ours", name, seed) for name in names for seed in seeds]
-    jobs += [("without", name, seed) for _, name, seed in jobs if CASES[name].kind in WITHOUT]
+    for name in names:  # before two workers could both write it
+        cached(f"domains/truth-{name}", truth, name)
+    jobs = [(ours, name, seed) for name in names for seed in seeds]
+    jobs += [(without, name, seed) for _, name, seed in jobs if CASES[name].kind in WITHOUT]
     runs, rows = run_all(run, jobs, arguments.jobs), []
     for name in names:
-        kind, results = CASES[name].kind, [runs["ours", name, seed] for seed in seeds]
+        kind, results = CASES[name].kind, [runs[ours, name, seed] for seed in seeds]
         count = np.median([result[0] for result in results])
         true = np.array([error for _, reason, error in results if reason == "converged"])
         compared = ["", "", ""]
         if kind in WITHOUT:
-            other = np.median([runs["without", name, seed] for seed in seeds])
+            other = np.median([runs[without, name, seed] for seed in seeds])
             compared = [WITHOUT[kind], other, f"{count / other:.2f}"]
         claims = [f"{len(true)}/{len(seeds)}", f"{np.sum(true <= 1)}/{len(true)}"]
         rows.append([kind, name, count, *compared, *claims, true.max(initial=0)])
@@ -122,14 +124,11 @@ def main():
     print_table([*header, "worst P95"], rows)
 
     noisy = [name for name in names if CASES[name].kind == "noise"]
-    runs |= run_all(run, [("first_met", n, seed) for n in noisy for seed in seeds], arguments.jobs)
+    runs |= run_all(run, [(first_met, n, seed) for n in noisy for seed in seeds], arguments.jobs)
     rows = [
         [
             name,
-            *(
-                np.median([runs[method, name, s] for s in seeds])
-                for method in ("first_met", "without")
-            ),
+            *(np.median([runs[method, name, s] for s in seeds]) for method in (first_met, without)),
         ]
         for name in noisy
     ]
