@@ -1,6 +1,7 @@
 """What the sampling benchmarks share: true errors, and results that are kept between runs."""
 
 import argparse
+import os
 import warnings
 
 import joblib
@@ -17,7 +18,9 @@ def cached(name, compute, *args):
         with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
             result = compute(*args)
         path.parent.mkdir(parents=True, exist_ok=True)
-        joblib.dump(result, path, compress=3)
+        draft = path.with_suffix(f".{os.getpid()}")  # so that no other process reads half of it
+        joblib.dump(result, draft, compress=3)
+        draft.replace(path)
     return joblib.load(path)
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._regressors.delaunay import DelaunayLinearRegressor as DelaunayLinearRegressor
     from ._regressors.smooth import GPRegressor as GPRegressor
     from ._regressors.smooth import RBFRegressor as RBFRegressor
+    from ._regressors.structured import StructuredGPRegressor as StructuredGPRegressor
     from ._runs.status import read_status as read_status
     from ._sampling.sampler import GALGASampler as GALGASampler
     from ._selection.compare import compare_designs as compare_designs
@@ -42,6 +43,7 @@ _HOMES = {
     "RBFRegressor": "._regressors.smooth",
     "RunFileError": "._exceptions",
     "Strategy": "._strategies.base",
+    "StructuredGPRegressor": "._regressors.structured",
     "compare_designs": "._selection.compare",
     "read_status": "._runs.status",
     "read_table": "._export.files",

@@ -25,6 +25,9 @@ class Notes:
     groups: list[list[int]] = field(default_factory=list)  # of noisy outputs that share a kernel
     noise_kernels: list[NoisyKernel] = field(default_factory=list)  # one for each group
     smoothed_at: int = 0  # the count of runs when those were tuned
+    structure: str | None = None  # the emulator's
+    worst_outputs: list[int] = field(default_factory=list)  # where there are too many to watch
+    stationary: bool = False  # whether "auto" keeps to the models that format 1 had
 
 
 @dataclass
@@ -85,6 +88,10 @@ class RunState:
     outage: OutageLog = field(default_factory=OutageLog)
     input_labels: list[str] | None = None
     constants: dict[str, str] | None = None  # that an adapter holds fixed
+
+    def keep_stationary(self) -> None:
+        for notes in self.prior_notes, self.notes, *([self.audit.notes] if self.audit else []):
+            notes.stationary = True
 
 
 @dataclass

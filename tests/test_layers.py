@@ -14,7 +14,7 @@ LAYERS = [
     {"_runs", "_csv"},
     {"_strategies"},
     {"_models"},
-    {"_regressors", "_smooth", "_domain", "_outputs"},
+    {"_regressors", "_emulator", "_smooth", "_domain", "_outputs"},
     {"_geometry"},
     {"_exceptions", "_labels", "_optional", "_signals", "_state", "_types"},
 ]

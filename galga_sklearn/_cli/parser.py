@@ -76,7 +76,7 @@ def build_parser() -> argparse.ArgumentParser:
         type=keyword,
         help="guided (the default), paper, sobol or lhs",
     )
-    add("--estimator", type=keyword, help="linear (the default), gp, rbf or auto")
+    add("--estimator", type=keyword, help="linear (the default), auto, structured, gp or rbf")
     add("--rtol", action="append", metavar="[NAME=]X", help="relative tolerance; default: 0.01")
     add("--atol", action="append", nargs="+", metavar="[NAME=]X", help="absolute tolerance")
     add("--partial", action=argparse.BooleanOptionalAction, help="a NaN spoils one output only")

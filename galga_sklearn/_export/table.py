@@ -37,7 +37,7 @@ class FittedTable:
         """Strings, numbers and flat arrays, which both CSV and NetCDF can hold."""
         table, extras = self.model.table, self._extras()
         return {
-            "galga_format": FORMAT if extras else 1,
+            "galga_format": FORMAT if extras else self.model.table_format,
             "low": self.domain.low,
             "high": self.domain.high,
             "log_scale": self.domain.log.astype(int),

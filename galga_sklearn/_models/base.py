@@ -12,7 +12,8 @@ from .._regressors.pipeline import fit_in_user_units, inner_regressor, predict_a
 from .._smooth.surface import Hyperparameters
 from .._types import Array, Regressor
 from .loss import goal_for, loss
-from .surrogate import SIGMAS, Prediction, Surrogate
+from .prediction import SIGMAS, Prediction
+from .surrogate import Surrogate
 from .table import Table
 
 AUTO = "auto"
@@ -33,6 +34,8 @@ class Model:
     needs_corners: ClassVar[bool] = False
     warns_outside: ClassVar[bool] = False  # whether the regressor itself warns of extrapolation
     in_auto: ClassVar[bool] = False
+    treats_outputs_apart: ClassVar[bool] = False  # once adapted, so that a few can be fitted alone
+    table_format: ClassVar[int] = 1  # the first that can hold what `describe` gives
     least_growth: ClassVar[float] = 0.08  # of the table in a round, since each refit may be dear
 
     def __init_subclass__(cls) -> None:
@@ -60,6 +63,11 @@ class Model:
     def predict(self, points: Array) -> Array:
         return predict_anywhere(self.estimator, self.table.domain.from_unit(points))
 
+    @property
+    def leaves_one_out(self) -> bool:
+        """Whether the regressor's own `loo_predict` is a fair test of it."""
+        return hasattr(self.template, "loo_predict")
+
     def leave_out(self, tested: Array) -> Array:
         """Predict each tested row from a fit without it: alone if it can, or else in folds.
 
@@ -67,7 +75,7 @@ class Model:
         """
         table, own = self.table, self.table.representative[tested]
         predicted = np.empty(table.y.shape)
-        if hasattr(self.template, "loo_predict"):
+        if self.leaves_one_out:
             predicted[table.apart] = self.loo_predict(table.apart)[: len(table.apart)].reshape(
                 len(table.apart), -1
             )

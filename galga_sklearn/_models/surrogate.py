@@ -8,9 +8,8 @@ from scipy.spatial import KDTree
 from .._smooth.patches import interpolate
 from .._smooth.surface import Hyperparameters, Surface
 from .._types import Array
+from .prediction import SIGMAS
 from .table import Table
-
-SIGMAS = 2  # standard deviations in an error that is planned for, or that has been seen
 
 
 class Surrogate:
@@ -54,13 +53,16 @@ class Surrogate:
         predicted = self.surface.from_latent(self.surface.latent - self.residuals)
         return self.table.at(self.X).errors(predicted, self.y)
 
+    def findings(self) -> list[str]:
+        return []
+
     def neighbours(self, points: Array) -> Array:
         """The nearest nodes: as many as the vertices of two simplices."""
         count = min(2 * (self.X.shape[1] + 1), len(self.X))
         return self._nodes.query(self.stretch(points), count)[1]
 
 
-class Prediction:
+class SurrogatePrediction:
     """What a surrogate expects at some points.
 
     A kernel can be sure of itself and wrong, most of all near the walls of the box. Where a

@@ -1,14 +1,15 @@
 """The runs so far, as models and strategies see them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import entropy
 
 from .._domain.domain import Domain
-from .._outputs.outputs import Outputs
+from .._outputs.outputs import Outputs, Part
 from .._outputs.tolerance import Tolerance
 from .._outputs.undefined import Undefined
 from .._state import Notes
@@ -90,6 +91,19 @@ class Table:
         if self.domain.is_box or self.domain.n_corners > self.max_evals:
             return np.all((self.X == 0) | (self.X == 1), axis=1)
         return KDTree(self.domain.corners).query(self.X)[0] < SAME_POINT
+
+    def of_outputs(self, chosen: Array) -> Self:
+        """The same runs, with only some of their outputs."""
+        size, is_complex = self.outputs.size, self.outputs.is_complex
+        columns = np.append(chosen, chosen + size) if is_complex else chosen
+        missing = None if self.missing is None else self.missing[:, columns]
+        return replace(
+            self,
+            y=self.y[:, columns],
+            tolerance=self.tolerance.of_columns(columns),
+            outputs=Outputs([Part([len(chosen)], is_complex)]),
+            missing=missing if missing is not None and missing.any() else None,
+        )
 
     def tree(self, points: Array) -> KDTree:
         """For distances between points, which are to be embedded before a query."""

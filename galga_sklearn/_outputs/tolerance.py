@@ -74,6 +74,13 @@ class Tolerance:
         other.rtol, other.atol = factor * self.rtol, factor * self.atol
         return other
 
+    def of_columns(self, columns: Array) -> "Tolerance":
+        other = copy(self)
+        other.rtol, other.atol = (
+            each[..., columns] if each.size > 1 else each for each in (self.rtol, self.atol)
+        )
+        return other
+
     def ignoring(self, undefined: Array) -> "Tolerance":
         """For some points only, at which the outputs that are marked may have any error."""
         other = copy(self)

@@ -208,6 +208,8 @@ class RunFile:
         records = database.execute(query, [self._n_history])
         ledger.history += [Round(**json.loads(record)) for (record,) in records]
         ledger.outputs, ledger.state = outputs, restore(RunState, meta["progress"])
+        if not self._has_domain and meta["settings"].get("estimator") == "auto":
+            ledger.state.keep_stationary()  # so that it reads as it did
         ledger.label_inputs(ledger.state.input_labels)
         ledger.changed.clear()
         self.settings, self.is_live, self._run = meta["settings"], meta["live"], meta["run"]

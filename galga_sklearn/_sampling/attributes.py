@@ -8,6 +8,7 @@ from sklearn.exceptions import NotFittedError
 from .._domain.domain import Domain
 from .._runs.ledger import DONE, FAILED, PENDING
 from .._types import Array
+from .findings import findings
 from .session import Session
 
 
@@ -93,6 +94,15 @@ class FittedAttributes:
     def estimator_reason_(self) -> str:
         """Why `estimator="auto"` took the regressor that it did; otherwise empty."""
         return self._started().stop.outcome().assessment.reason
+
+    @property
+    def findings_(self) -> str:
+        """What the runs have shown, such as "x3 has no effect; x1 and x2 interact".
+
+        Effects are judged against the tolerance, or the table's error while that is larger. It is
+        empty if there is nothing to say, or if the strategy is not the guided one.
+        """
+        return findings(self._started().stop.outcome())
 
     @property
     def noise_(self) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.surrogate import SIGMAS
+from .._models.prediction import SIGMAS
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._regressors.pipeline import predict_anywhere
 from .._types import Array
@@ -44,7 +44,8 @@ def estimate_errors(review: Review, X: Array | None) -> OutputErrors:
         errors = tolerance.ratios(model.predict(table.X)[rows], table.y[rows])
         return _found(review, X_or_probes, errors, "estimated")
     # Where there is a better guess than the model's, leave-one-out would far overstate the error.
-    if review.assessment.evidence and (guess := model.best_guess(points)) is not None:
+    evidence = review.assessment.evidence
+    if evidence and evidence.planner is model and (guess := model.best_guess(points)) is not None:
         return _found(
             review, X_or_probes, tolerance.ratios(model.predict(points), guess), "estimated"
         )

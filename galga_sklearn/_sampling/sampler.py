@@ -49,10 +49,11 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
         The inputs that are sampled and interpolated in their logarithm.
     strategy : {"guided", "paper", "sobol", "lhs"} or Strategy, default="guided"
         Where nodes go, and how the error is estimated.
-    estimator : {"linear", "gp", "rbf", "auto"} or regressor, default="linear"
-        How the table is read. A scikit-learn regressor sees the inputs in their own units, with
-        log axes as logarithms, a column for each label, and a circle for a periodic input. An
-        instance of one of ours is treated as its name is, and keeps the parameters that you set.
+    estimator : {"linear", "auto", "structured", "gp", "rbf"} or regressor, default="linear"
+        How the table is read; "auto" takes the fewest runs. A scikit-learn regressor sees the
+        inputs in their own units, with log axes as logarithms, a column for each label, and a
+        circle for a periodic input. An instance of one of ours is treated as its name is, and
+        keeps the parameters that you set.
     rtol : float, array or dict, default=0.01
         A point passes when every output has `|predicted - true| <= atol + rtol * |true|`. It is
         one number, one for each output, or a dict by name, in which a missing name has the default.

@@ -17,7 +17,7 @@ from .stalling import has_stalled
 
 _HOPELESS_FAILURES = 10  # with no success: half of the domain failing gives that once in a thousand
 _MOST_EXCLUDED = 0.5  # of the domain, for a table to be called converged
-_NODES_PER_INPUT, _FEWEST_TRIALS = 10, 5  # the usual rule for a kernel, and some runs to test it
+_NOISY_RUNS_PER_INPUT = 20  # the usual rule for a kernel, with a second run to show the noise
 _CROWD = 10  # failing points whose closeness marks where the trouble lies
 
 
@@ -29,15 +29,15 @@ class Ending(NamedTuple):
 def objection(review: Review) -> str:
     """Why an estimate that meets the goal should not be believed yet."""
     table, evidence = review.table, review.assessment.evidence
-    fewest_nodes = _NODES_PER_INPUT * max(table.n_effective, 2) + 2
-    if table.smoother and table.smoother.n_runs < 2 * fewest_nodes:
+    fewest_runs = _NOISY_RUNS_PER_INPUT * max(table.n_effective, 2) + 4
+    if table.smoother and table.smoother.n_runs < fewest_runs:
         return "too few runs have shown how large the noise is"
     lattice = table.domain.lattice
     if evidence is None or (
         lattice is not None and len(table.X) + len(table.failed) >= len(lattice)
     ):
         return ""
-    if len(table.apart) < fewest_nodes or evidence.n_trials < _FEWEST_TRIALS:
+    if not evidence.is_tested:
         return "too few new runs have tested that"
     if evidence.n_required > 0:
         return "the nodes leave gaps in which a feature could hide"

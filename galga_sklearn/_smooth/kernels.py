@@ -1,6 +1,6 @@
 """Kernels, and the stretching of the inputs that goes with them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,6 +9,19 @@ from .._types import Array
 
 GP_KERNELS = ("gaussian", "matern")
 RBF_KERNELS = ("cubic",)
+
+
+class Covariance(Protocol):
+    """What solving needs of a kernel."""
+
+    @property
+    def name(self) -> str: ...
+
+    def stretch(self, X: Array) -> Array: ...
+
+    def between(self, A: Array, B: Array) -> Array: ...
+
+    def trend(self, X: Array) -> Array: ...
 
 
 class Kernel(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._types import Array
-from .kernels import Kernel
+from .kernels import Covariance
 from .solve import Solution
 
 LARGEST_PATCH = 1000  # nodes, which factorise in a few hundredths of a second
@@ -17,17 +17,20 @@ _LARGEST_HALF = 0.8  # a split that ties leave more uneven than this is not wort
 class Patches:
     """Two halves of a table that overlap, and are blended across its middle."""
 
-    def __init__(self, kernel: Kernel, X: Array, Y: Array, axis: int) -> None:
+    def __init__(self, kernel: Covariance, X: Array, Y: Array, axis: int, nugget: float) -> None:
         first, last, self.start, self.end = np.quantile(X[:, axis], _SHARED + _BLENDED)
         self.axis, self.X = axis, X
         self.rows = X[:, axis] <= last, X[:, axis] >= first
-        self.halves = [interpolate(kernel, X[rows], Y[rows]) for rows in self.rows]
+        self.halves = [interpolate(kernel, X[rows], Y[rows], nugget) for rows in self.rows]
 
     def predict(self, X: Array) -> Array:
         return self._blend(X, lambda half, rows: half.predict(X[rows]))
 
     def std(self, X: Array) -> Array:
         return self._blend(X, lambda half, rows: half.std(X[rows])[:, None])[:, 0]
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        return self.predict(X), self.std(X)
 
     def left_out(self) -> tuple[Array, Array]:
         def of_half(half: "Solution | Patches", rows: Array) -> Array:
@@ -47,10 +50,10 @@ class Patches:
         return np.asarray(result)
 
 
-def interpolate(kernel: Kernel, X: Array, Y: Array) -> Solution | Patches:
+def interpolate(kernel: Covariance, X: Array, Y: Array, nugget: float = 0) -> Solution | Patches:
     if len(X) > LARGEST_PATCH:
-        for axis in np.argsort(-kernel.stretch(X).std(axis=0)):
+        for axis in np.argsort(-kernel.stretch(X)[:, : X.shape[1]].std(axis=0)):
             first, last = np.quantile(X[:, axis], _SHARED)
             if max(np.mean(X[:, axis] <= last), np.mean(X[:, axis] >= first)) < _LARGEST_HALF:
-                return Patches(kernel, X, Y, axis)
-    return Solution(kernel, X, Y)
+                return Patches(kernel, X, Y, axis, nugget)
+    return Solution(kernel, X, Y, np.full(len(X), nugget) if nugget else None)

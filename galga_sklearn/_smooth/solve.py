@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, lapack, solve_triangular
 
 from .._types import Array
-from .kernels import Kernel
+from .kernels import Covariance
 
 _ENTRIES_AT_ONCE = 2**20
 _USUAL_JITTER, _JITTER = 1e-11, {"cubic": 1e-13}  # about the rounding of a matrix of 1,000 rows
@@ -20,7 +20,7 @@ class Solution:
     `nugget`, the variance of each row, it smooths instead.
     """
 
-    def __init__(self, kernel: Kernel, X: Array, Y: Array, nugget: Array | None = None) -> None:
+    def __init__(self, kernel: Covariance, X: Array, Y: Array, nugget: Array | None = None) -> None:
         self.kernel, self.Z = kernel, kernel.stretch(X)
         basis, sizes, rotation = np.linalg.svd(kernel.trend(X), full_matrices=False)
         kept = sizes > 1e-9 * sizes[0]  # a flat table determines only part of a plane
@@ -56,30 +56,40 @@ class Solution:
         return self.coefficients / diagonal[:, None], diagonal**-0.5
 
     def predict(self, X: Array) -> Array:
-        return np.vstack([
-            self.kernel.between(self.kernel.stretch(part), self.Z) @ self.coefficients
-            + self.kernel.trend(part) @ self._to_basis @ self._trend
-            for part in self._in_parts(X)
-        ])  # fmt: skip
+        return np.vstack([self._mean(part, self._to_nodes(part)) for part in self._in_parts(X)])
 
     def std(self, X: Array) -> Array:
         """The standard deviation of the prediction at each point."""
-        variances = []
+        return np.concatenate([self._std(part, self._to_nodes(part)) for part in self._in_parts(X)])
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        """`predict` and `std`, for little more than the cost of one."""
+        means, stds = [], []
         for part in self._in_parts(X):
-            cross, trend, explained = self._conditioning(part)
-            prior = self.kernel.between(self.Z[:1], self.Z[:1])[0, 0]
-            prior = prior + ((trend @ self._core - 2 * cross) * trend).sum(axis=1)
-            variances.append(prior - (explained**2).sum(axis=0))
-        return np.sqrt(np.maximum(np.concatenate(variances), 0) + self._jitter)
+            means.append(self._mean(part, to_nodes := self._to_nodes(part)))
+            stds.append(self._std(part, to_nodes))
+        return np.vstack(means), np.concatenate(stds)
 
     def covariance(self, X: Array) -> Array:
         """The joint covariance of the predictions at a few points."""
-        Z, (cross, trend, explained) = self.kernel.stretch(X), self._conditioning(X)
+        Z = self.kernel.stretch(X)
+        cross, trend, explained = self._conditioning(X, self._to_nodes(X))
         mixed = (cross - trend @ self._core / 2) @ trend.T
         return self.kernel.between(Z, Z) - mixed - mixed.T - explained.T @ explained
 
-    def _conditioning(self, X: Array) -> tuple[Array, Array, Array]:
-        to_nodes = self.kernel.between(self.kernel.stretch(X), self.Z)
+    def _to_nodes(self, X: Array) -> Array:
+        return self.kernel.between(self.kernel.stretch(X), self.Z)
+
+    def _mean(self, X: Array, to_nodes: Array) -> Array:
+        return to_nodes @ self.coefficients + self.kernel.trend(X) @ self._to_basis @ self._trend
+
+    def _std(self, X: Array, to_nodes: Array) -> Array:
+        cross, trend, explained = self._conditioning(X, to_nodes)
+        prior = self.kernel.between(self.Z[:1], self.Z[:1])[0, 0]
+        prior = prior + ((trend @ self._core - 2 * cross) * trend).sum(axis=1)
+        return np.sqrt(np.maximum(prior - (explained**2).sum(axis=0), 0) + self._jitter)
+
+    def _conditioning(self, X: Array, to_nodes: Array) -> tuple[Array, Array, Array]:
         trend = self.kernel.trend(X) @ self._to_basis
         unexplained = self._detrend((to_nodes - trend @ self._overlap.T).T)
         explained = solve_triangular(self.factor, unexplained, lower=True, check_finite=False)

@@ -14,9 +14,10 @@ from .._types import Array, Regressor
 class Evidence:
     """What stands behind an estimate that was not measured at the nodes."""
 
-    n_trials: int  # new runs that have tested it
+    is_tested: bool  # whether enough new runs have tested it
     n_required: int  # evenly spread nodes that are lacking before a stop
     lacks_corners: bool
+    planner: Model  # the assessed model, or its like for those outputs that are watched
 
 
 @dataclass

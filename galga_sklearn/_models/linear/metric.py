@@ -6,7 +6,7 @@ from ..._domain.space import Space
 from ..._smooth.curvature import curvature_metric
 from ..._types import Array
 from ..loss import goal_for, loss
-from ..surrogate import Prediction
+from ..prediction import Prediction
 from ..table import Table
 from .fantasy import FantasyTable, Probes
 

@@ -12,7 +12,8 @@ from ..._regressors.delaunay import DelaunayLinearRegressor
 from ..._regressors.pipeline import inner_regressor, weights_at
 from ..._types import Array, Regressor
 from ..base import Model
-from ..surrogate import Prediction, Surrogate
+from ..prediction import Prediction
+from ..surrogate import Surrogate
 from ..table import Table
 from .metric import learn_metric, metric_of_cube, metric_of_features
 from .planning import plan_nodes
@@ -33,7 +34,7 @@ class LinearModel(Model):
     """
 
     name, regressor, stored_as = "linear", DelaunayLinearRegressor, ("linear",)
-    needs_corners = warns_outside = in_auto = True
+    needs_corners = warns_outside = in_auto = treats_outputs_apart = True
     least_growth = 0.025
 
     @classmethod

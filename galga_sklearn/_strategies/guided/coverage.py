@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._models.surrogate import Surrogate
+from ..._models.prediction import StandIn
 from ..._models.table import Table
 from ..._types import Array
 
@@ -20,15 +20,24 @@ def node_volumes(table: Table, probes: Array) -> Array:
     return np.bincount(nearest, minlength=len(table.X)) / len(probes)
 
 
-def shortfall(table: Table, volumes: Array, surrogate: Surrogate) -> int:
+def typical_error(loo_errors: Array, volumes: Array) -> float:
+    """A mean on which models are compared. Nodes count both as nodes and by the volume they own."""
+    return float(np.expm1((volumes + 1 / len(volumes)) @ np.log1p(loo_errors) / 2))
+
+
+def shortfall(table: Table, volumes: Array, surrogate: StandIn | None) -> int:
     """How many more evenly spread nodes are required before a stop.
 
     About 3 / (1 - quantile) of them are needed to meet any feature that is large enough to break
-    the claim. Fewer will do only if the table has structure, and a smooth model predicts it.
+    the claim. Fewer will do only if the table has structure, and a smooth `surrogate` predicts it.
     """
     spread_out = 1 / (volumes @ volumes)
     enough = _RULE_OF_THREE / max(1 - table.tolerance.quantile, _RULE_OF_THREE / _MOST_SPREAD_OUT)
-    is_sure = table.excluded_share < _WIDE_FAILURE and _is_predictable(table, surrogate)
+    is_sure = (
+        surrogate is not None
+        and table.excluded_share < _WIDE_FAILURE
+        and _is_predictable(table, surrogate)
+    )
     if not table.domain.is_continuous.any():  # no feature is narrower than a point
         enough = min(enough, _evenness(table) / 2)
     return 0 if is_sure else int(np.ceil(enough - spread_out))
@@ -41,7 +50,7 @@ def _evenness(table: Table) -> float:
     return float(1 / (shares @ shares))
 
 
-def _is_predictable(table: Table, surrogate: Surrogate) -> bool:
+def _is_predictable(table: Table, surrogate: StandIn) -> bool:
     """Whether the outputs bend beyond the tolerance, and the surrogate foresees most of it."""
     plane = np.column_stack([table.domain.embed(table.X), np.ones(len(table.X))])
     flat = table.at(table.X).errors(plane @ np.linalg.lstsq(plane, table.y, rcond=None)[0], table.y)

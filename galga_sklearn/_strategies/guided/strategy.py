@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._models.base import Model
+from ..._models.base import AUTO, Model
+from ..._models.kernel import KernelModel
 from ..._models.noise.placing import place_runs
-from ..._models.surrogate import Prediction, Surrogate
+from ..._models.prediction import Prediction
+from ..._models.structured import StructuredModel
 from ..._models.table import Table
 from ..._outputs.tolerance import HUGE
-from ..._smooth.kernels import GP_KERNELS, RBF_KERNELS
-from ..._smooth.surface import Hyperparameters
-from ..._smooth.tuning import ROWS_TUNED_ON, tune
 from ..._types import Array
 from ..assessment import Assessment, Evidence, RoundTable, choose
 from ..base import Strategy
 from ..designs import check_budget, fill_gaps, missing_corners, not_covered
 from ..uncertainty import NOISE_SHARE, on_borders
-from .coverage import node_volumes, shortfall
-from .trials import inflation, record_trials
+from .coverage import node_volumes, typical_error
+from .stationary import stationary_guide
+from .structured import structured_guide
+from .watching import MOST_WATCHED, overlooked, watched
 
 _FIRST_PER_INPUT, _FIRST_EXTRA = 3, 4  # about the fewest nodes that settle a kernel's scales
 _PROBES_IN_TAIL = 100  # beyond the quantile, so that it is known to about a tenth
 _MOST_PROBES, _MOST_VALUES, _FEWEST_PROBES = 40_000, 2e7, 2048  # for the sake of time and memory
-_RETUNE_SMALL, _RETUNE_LARGE = 1.1, 1.4  # growth that is worth a new kernel; tuning is dear
 _MOST_GROWTH = 0.15  # of the table in a round, so that each round can learn from the last
 _GROWTH_WITH_NOISE = 0.05, 0.4  # of the runs in a round; the noise level changes little with them
 _STILL_ROUGH = 2  # times the interpolator's error, the noise's is the one to lower first
@@ -48,29 +48,36 @@ class GuidedStrategy(Strategy):
         return np.tile(points, (repeats, 1))
 
     def _assess(self, table: RoundTable, rng: np.random.Generator) -> Assessment:
-        trials, probes = record_trials(table), _probes(table, rng)
-        volumes, models = node_volumes(table, probes), table.models()
-        surrogates = _fit_surrogates(table, models, volumes)
-        surrogate, rival = surrogates[:2]
-        table.notes.reference = surrogate.hyperparameters.stored()
-        # A rival that is much the worse of the two counts for less, but never for nothing.
-        ours, theirs = (_typical_error(each.loo_errors, volumes) for each in (surrogate, rival))
-        weight = np.sqrt(min(ours / (theirs + 1e-300), 1))
-        prediction = Prediction(surrogate, probes, rival, weight, inflation(trials, len(table.X)))
+        if table.outputs.size <= MOST_WATCHED or not table.models()[0].treats_outputs_apart:
+            return self._assess_all(table, rng)
+        watching = watched(table)
+        some = self._assess_all(table.of_outputs(watching), rng)
+        nearest = table.tree(table.X).query(table.domain.embed(some.points))[1]
+        errors = np.maximum(some.errors, overlooked(some.model, table, watching)[nearest])
+        return replace(some, errors=errors, model=type(some.model)(some.model.template, table))
+
+    def _assess_all(self, table: RoundTable, rng: np.random.Generator) -> Assessment:
+        probes, models = _probes(table, rng), _models(table)
+        volumes = node_volumes(table, probes)
+        is_structured = isinstance(models[0], StructuredModel) and models[0].learns
+        guide = (structured_guide if is_structured else stationary_guide)(
+            table, models, probes, volumes, rng
+        )
+        prediction = guide.prediction
 
         models = [model for model in models if len(models) == 1 or model.can_compete()]
         for model in models:
-            model.adapt(prediction, surrogates)
+            model.adapt(prediction, guide.surrogates)
         model, why = models[0], ""
         if len(models) > 1:
-            scores = {model: _typical_error(model.loo_errors, volumes) for model in models}
+            scores = {model: typical_error(model.loo_errors, volumes) for model in models}
             model, why = choose(scores, "typical leave-one-out")
 
         errors = prediction.tolerance.errors(
             model.at_probes, model.clip(probes, prediction.draw(rng))
         )
         lacks_corners = model.needs_corners and len(missing_corners(table)) > 0
-        evidence = Evidence(len(trials), shortfall(table, volumes, surrogate), lacks_corners)
+        evidence = Evidence(guide.is_tested, guide.shortfall, lacks_corners, model)
         return Assessment(*_with_reserve(table, errors, prediction), model, why, evidence)
 
     def propose(self, table: RoundTable, n: int | None, rng: np.random.Generator) -> Array:
@@ -93,7 +100,6 @@ class GuidedStrategy(Strategy):
                 parts.append(place_runs(table, smoother, size, rng))
             if error > _STILL_ROUGH * max(NOISE_SHARE * quantile_of(assessment.errors), 1):
                 return np.vstack(parts)  # nodes for the interpolator would chase the noise
-            table = replace(table, tolerance=table.tolerance.scaled(NOISE_SHARE))
         if not sum(map(len, parts)) or quantile_of(assessment.errors) > 1:
             parts.append(self._new_nodes(table, assessment, n, rng))
         return np.vstack(parts)
@@ -102,7 +108,7 @@ class GuidedStrategy(Strategy):
         self, table: RoundTable, assessment: Assessment, n: int | None, rng: np.random.Generator
     ) -> Array:
         assert assessment.evidence is not None
-        model, unexplored = assessment.model, assessment.evidence.n_required
+        model, unexplored = assessment.evidence.planner, assessment.evidence.n_required
         error, n_nodes = table.tolerance.quantile_of(assessment.errors), len(table.X)
         # Rounds shrink near the goal, so as not to overshoot it.
         growth = np.clip(model.pace() * np.log(max(error, 1)), model.least_growth, _MOST_GROWTH)
@@ -116,8 +122,8 @@ class GuidedStrategy(Strategy):
             points = np.vstack([missing_corners(table), points])
         if len(points) >= size:
             return points
-        table = replace(table, pending=np.vstack([table.pending, points]))
-        return np.vstack([model.place(table, size - len(points), rng), points])
+        planned = replace(model.table, pending=np.vstack([table.pending, points]))
+        return np.vstack([model.place(planned, size - len(points), rng), points])
 
 
 def _probes(table: Table, rng: np.random.Generator) -> Array:
@@ -127,30 +133,13 @@ def _probes(table: Table, rng: np.random.Generator) -> Array:
     return table.probes(int(size), rng)
 
 
-def _fit_surrogates(table: Table, models: list[Model], volumes: Array) -> list[Surrogate]:
-    """Gaussian processes and a spline. The first is the one to go by, and the second its rival."""
-    notes, n_nodes = table.notes, len(table.X)
-    tuned = [Hyperparameters.restore(stored) for stored in notes.recipes]
-    growth = _RETUNE_SMALL if n_nodes < ROWS_TUNED_ON / 2 else _RETUNE_LARGE
-    if n_nodes >= growth * notes.tuned_at:
-        X, y = table.domain.embed(table.X[table.apart]), table.y[table.apart]
-        allowed = table.tolerance.allowed(y)
-        tuned = tune(GP_KERNELS + RBF_KERNELS, (True, False), X, y, allowed, tuned)
-        notes.recipes, notes.tuned_at = [each.stored() for each in tuned], n_nodes
-    own = models[0].insists_on(tuned) if len(models) == 1 else None
-    ranked = [own, *tuned] if own else tuned
-    # A spline shares little between labels, so its disagreement would say little either.
-    kinds = [GP_KERNELS] if table.domain.is_ordered.all() else [(name,) for name in GP_KERNELS]
-    best = [next(h for h in ranked if h.kernel.name in kind) for kind in [*kinds, RBF_KERNELS]]
-    return sorted(
-        (Surrogate(each, table) for each in best),
-        key=lambda s: (s.hyperparameters is not own, _typical_error(s.loo_errors, volumes)),
-    )
-
-
-def _typical_error(loo_errors: Array, volumes: Array) -> float:
-    """A mean on which models are compared. Nodes count both as nodes and by the volume they own."""
-    return float(np.expm1((volumes + 1 / len(volumes)) @ np.log1p(loo_errors) / 2))
+def _models(table: RoundTable) -> list[Model]:
+    """Under "auto", the model that finds structure takes the place of those with one kernel."""
+    models = table.models()
+    if table.estimator != AUTO or table.is_noisy or table.notes.stationary:
+        return models
+    structured = StructuredModel(StructuredModel.regressor(), table)
+    return [structured, *(model for model in models if not isinstance(model, KernelModel))]
 
 
 def _with_reserve(table: Table, errors: Array, prediction: Prediction) -> tuple[Array, Array]:

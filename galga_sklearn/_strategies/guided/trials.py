@@ -1,10 +1,12 @@
 """Each new run as a test of the surrogate that did not know it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..._models.surrogate import SIGMAS, Prediction, Surrogate
+from ..._models.prediction import SIGMAS
 from ..._models.table import Table
-from ..._smooth.surface import Hyperparameters
+from ..._types import Array
 
 _KEPT = 200  # which gives their root mean square to 5%
 _FEWEST_RECENT, _RECENT_SHARE = 10, 4  # older trials tested a much coarser table
@@ -13,20 +15,18 @@ _NEGLIGIBLE = 0.2  # errors this far below the tolerance say little about those 
 _GREATEST_SURPRISE = 4  # beyond this it is one local feature, which its own residual now shows
 
 
-def record_trials(table: Table) -> list[list[float]]:
+def record_trials(table: Table, test: Callable[[Array, Array], Array] | None) -> list[list[float]]:
     """Add the newest runs to the list of (error found, error expected), and return it.
 
-    The surrogate is the previous one, kernel included, since a kernel that was tuned on a node
-    flatters its leave-one-out error.
+    `test` gives those from the rows that were known and the new ones. It goes by the previous
+    kernels, since a kernel that was tuned on a node flatters its leave-one-out error.
     """
     notes = table.notes
     known = np.isin(table.ids, _expand(notes.known))
-    if notes.reference and known.any() and not known.all():
-        before = Surrogate(Hyperparameters.restore(notes.reference), table, known)
-        new = np.flatnonzero(~known)[-_KEPT:]
-        prediction = Prediction(before, table.X[new])
-        found = prediction.tolerance.errors(prediction.mean, table.y[new])
-        notes.trials = (notes.trials + np.column_stack([found, prediction.std]).tolist())[-_KEPT:]
+    if test and known.any() and not known.all():
+        notes.trials = (notes.trials + test(known, np.flatnonzero(~known)[-_KEPT:]).tolist())[
+            -_KEPT:
+        ]
     notes.known = _compress(table.ids)
     return notes.trials
 

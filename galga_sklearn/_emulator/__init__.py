@@ -1,0 +1,1 @@
+"""Gaussian processes that find a simulator's structure: arrays in, arrays out."""

@@ -1,0 +1,77 @@
+"""What the runs have shown of a simulator, in words."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .._models.prediction import StandIn
+from .._models.table import Table
+from .._types import Array
+from .review import Review
+
+_N_PAIRS, _FEWEST_PAIRS = 128, 16  # of points that swap inputs; constraints allow only some
+_MOST_OF_THEM = 0.95  # a stand-in is not to be trusted at the last few points
+_NO_EFFECT = 0.25  # of the tolerance, or of the table's error while that is larger
+
+
+def findings(review: Review) -> str:
+    evidence = review.assessment.evidence
+    if evidence is None:
+        return ""
+    table, surrogate = evidence.planner.table, evidence.planner.prediction.surrogate
+    swaps, unit = _Swaps(table, surrogate), max(review.error, 1)
+    names = np.array(table.domain.names, dtype=object)[table.domain.free]
+    is_idle = np.array([swaps.effect(axis) < _NO_EFFECT * unit for axis in range(len(names))])
+    linked = np.zeros((len(names), len(names)), bool)
+    for first, second in combinations(np.flatnonzero(~is_idle), 2):
+        linked[first, second] = swaps.interaction(first, second) > unit
+    said = []
+    if is_idle.any():
+        said.append(
+            f"{_listed(names[is_idle])} {'has' if is_idle.sum() == 1 else 'have'} no effect"
+        )
+    sets = connected_components(linked, directed=False)[1]
+    said += [
+        f"{_listed(names[sets == each])} interact" for each in np.flatnonzero(np.bincount(sets) > 1)
+    ]
+    if np.sum(~is_idle) > 1 and not linked.any() and swaps.are_all_known:
+        said.append(f"the effects of {_listed(names[~is_idle])} add up")
+    return "; ".join(said + surrogate.findings())
+
+
+def _listed(names: Array) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+class _Swaps:
+    """How the outputs change when points take some of their inputs from other points.
+
+    Changes are in multiples of the tolerance, and NaN where the domain allows too few swaps.
+    """
+
+    def __init__(self, table: Table, surrogate: StandIn) -> None:
+        points = table.sample(2 * _N_PAIRS, np.random.default_rng(0))
+        self.own, self.others = np.split(points[: len(points) // 2 * 2], 2)
+        self.table, self.surrogate, self.are_all_known = table, surrogate, True
+        self.before, self.tolerance = surrogate.predict(self.own), table.at(self.own)
+        self.singles = [self._change([axis]) for axis in range(table.n_dims)]
+
+    def effect(self, axis: int) -> float:
+        return self._size(self.singles[axis])
+
+    def interaction(self, first: int, second: int) -> float:
+        both = self._change([first, second])
+        return self._size(both - self.singles[first] - self.singles[second])
+
+    def _change(self, axes: list[int]) -> Array:
+        points, domain = self.own.copy(), self.table.domain
+        points[:, axes] = self.others[:, axes]
+        is_covered = domain.remoteness(domain.from_unit(points)) <= 1
+        is_covered &= ~self.table.in_failed_region(points)
+        return np.where(is_covered[:, None], self.surrogate.predict(points) - self.before, np.nan)
+
+    def _size(self, changes: Array) -> float:
+        sizes = self.tolerance.errors(self.before + changes, self.before)[~np.isnan(changes[:, 0])]
+        self.are_all_known &= len(sizes) >= _FEWEST_PAIRS
+        return float(np.quantile(sizes, _MOST_OF_THEM)) if len(sizes) >= _FEWEST_PAIRS else np.nan
