@@ -28,7 +28,7 @@ HEURISTICS = {
     "nearly passing": ("linear", "_models.loss._NEARLY_PASSING", 0),
     "small-table reserve": ("auto", f"{GUIDED}.strategy._SMALL_TABLE", 0),
     "exploring": ("auto", f"{GUIDED}.strategy._EXPLORED_SHARE", 0),
-    "pushing outwards": ("auto", "_models.kernel._PUSH", 1),
+    "pushing outwards": ("auto", "_models.variance._PUSH", 1),
 }
 
 

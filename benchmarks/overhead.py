@@ -1,16 +1,20 @@
-"""The sampler's own costs: time per run, time per tell, and how busy it keeps its workers.
+"""The sampler's own costs: time per run, memory, time per tell, and how busy it keeps its workers.
 
-python -m benchmarks.overhead [planning] [tell] [workers]     # about a quarter of an hour
+python -m benchmarks.overhead [planning] [wide] [memory] [tell] [workers]
 """
 
+import resource
 import sys
 import tempfile
 import time
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 from threadpoolctl import threadpool_limits
 
 from galga_sklearn import GALGASampler
@@ -56,6 +60,51 @@ def planning():
     print_table(header, rows)
 
 
+def tangled(x):
+    """Ten inputs that all interact, so that no structure makes it easy."""
+    return 3 + np.sin(x @ np.linspace(1, 3, 10) + PHASES[::40]) * np.cos(4 * x @ np.roll(x, 1))
+
+
+def wide():
+    """The seconds a run in 10-D, beside scikit-learn's Gaussian process fitted once a round."""
+    sampler = GALGASampler(bounds=[(0, 1)] * 10, estimator="auto", rtol=1e-3, random_state=0)
+    ours, theirs, rows = 0, 0, []
+    peer = GaussianProcessRegressor(ConstantKernel() * RBF(np.ones(10)), 1e-8, normalize_y=True)
+    for size in 100, 250, 500, 1000, 2000:
+        while len(getattr(sampler, "X_", ())) < size:
+            start = time.process_time()
+            X = sampler.ask()
+            sampler.tell(X, [tangled(x) for x in X]).should_stop()
+            ours += time.process_time() - start
+            if size <= 500:
+                start = time.process_time()
+                peer.fit(sampler.X_, sampler.y_)
+                theirs += time.process_time() - start
+        rows.append(
+            [sampler.n_evals_, ours / sampler.n_evals_, ours / theirs if size <= 500 else ""]
+        )
+    print_table(["auto in 10-D, runs", "seconds a run", "ratio to scikit-learn's fits"], rows)
+
+
+def peak_megabytes(estimator):
+    X, phases = np.random.default_rng(0).random((500, 4)), np.linspace(0, 3, 20_000)
+    y = 3 + np.sin(X @ [[3], [2], [4], [1]] + phases) * np.abs(X[:, :1] - phases / 3)
+    sampler = GALGASampler(bounds=[(0, 1)] * 4, estimator=estimator, rtol=1e-3, random_state=0)
+    sampler.tell(X, y).ask()
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def memory():
+    rows = []
+    for estimator in "linear", "auto":
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            peak = fresh.submit(peak_megabytes, estimator).result()
+        rows.append([estimator, peak, peak / 80])
+    print_table(
+        ["500 nodes, 20,000 outputs", "peak of the process, MB", "ratio to the table"], rows
+    )
+
+
 def tell():
     rng, rows = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as folder:
@@ -94,7 +143,7 @@ def workers():
 
 
 if __name__ == "__main__":
-    parts = {"planning": planning, "tell": tell, "workers": workers}
+    parts = {part.__name__: part for part in (planning, wide, memory, tell, workers)}
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         for part in sys.argv[1:] or parts:
             parts[part]()

@@ -10,9 +10,11 @@ from .tuning import Likelihood, starts
 
 _STEPS_AFRESH, _STEPS_FROM_EARLIER = 25, 10  # an earlier kernel is near the optimum already
 _MOST_ROTATED = 10  # inputs, above which a rotation has too many parameters to learn
-_TEMPERATURE = 5  # a likelihood that was maximised over dozens of parameters is far too sure
-_TRUST = 0.5  # in a regret: a form that halves the error of four new runs about doubles its odds
-_MOST_ACTIVE, _MOST_BLENDED = 5, 3  # each costs time
+# A likelihood that was maximised over dozens of parameters is far too sure. A wide blend errs no
+# more than its best form, and the forms' disagreement shows errors that each alone would hide.
+_TEMPERATURE = 12
+_TRUST = 0.4  # in a regret: a form that halves the error of six new runs about doubles its odds
+_MOST_ACTIVE, _MOST_BLENDED = 6, 5  # each costs time
 _LEAST_ACTIVE, _LEAST_BLENDED = 0.005, 0.08  # of the best form's weight
 
 

@@ -96,7 +96,7 @@ class _Sites:
         kernel = self._kernel(log_rates)
         gradient = kernel.with_gradient(self.X)[1](by_entry)[kernel.layout["rate"]]
         pull = log_rates / _LOG_RATE_SPREAD**2
-        return cost + log_rates @ pull / 2, gradient + pull
+        return cost + float(log_rates @ pull) / 2, gradient + pull
 
     def _kernel(self, log_rates: Array) -> FormKernel:
         return prior_kernel("matern", self.X.shape[1]).having({"rate": log_rates})

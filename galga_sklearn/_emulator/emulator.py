@@ -60,11 +60,11 @@ class Emulator:
             values[rows] = piece.predict(X[rows])
         return values
 
-    def forecast(self, X: Array, rng: np.random.Generator, labels: Array | None = None) -> Forecast:
+    def forecast(self, X: Array, labels: Array | None = None) -> Forecast:
         """Within the piece that each point is taken to lie in."""
-        fields, chance = np.empty((3, len(X), self.y.shape[1])), rng.random((len(X), 2))
+        fields = np.empty((2, len(X), self.y.shape[1]))
         for piece, rows in self.parts(X, labels):
-            fields[:, rows] = piece.forecast(X[rows], chance[rows].clip(1e-9))
+            fields[:, rows] = piece.forecast(X[rows])
         return Forecast(*fields)
 
     def elsewhere(self, X: Array, labels: Array, mean: Array) -> tuple[Array, Array]:

@@ -42,6 +42,10 @@ class Form(NamedTuple):
     trend: bool = False  # a second, smoother process beneath the first
 
     @property
+    def is_analytic(self) -> bool:
+        return self.profile is _gaussian
+
+    @property
     def suits_one_input(self) -> bool:
         return not (self.rotated or self.ridge) and (not self.product or self.profile is _rough)
 

@@ -135,7 +135,8 @@ def _split(whole: Structure, labels: Array, X: Array, y: Array, units: Array) ->
 
 def _roughest(residuals: Array) -> Array:
     """The outputs that err most, each in a way that those before it do not."""
-    columns, first = [], np.linalg.norm(residuals, axis=0).max()
+    columns: list[int] = []
+    first = np.linalg.norm(residuals, axis=0).max()
     while len(columns) < _OUTPUTS_SPLIT_ON:
         sizes = np.linalg.norm(residuals, axis=0)
         if columns and sizes.max() <= _ROUGH_ENOUGH * first:

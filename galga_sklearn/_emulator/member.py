@@ -23,7 +23,6 @@ class Forecast(NamedTuple):
 
     mean: Array
     std: Array
-    error: Array  # one that it may have, in which the outputs vary together as they do at a node
 
 
 class Member:
@@ -45,16 +44,13 @@ class Member:
     def loo_predict(self) -> Array:
         return self._back(self._latent() - self._left_out[0])[0]
 
-    def forecast(self, X: Array, chance: Array) -> Forecast:
-        """`chance` has a number between -1 and 1 for each point, which picks its error."""
+    def forecast(self, X: Array) -> Forecast:
         latent, stds = self.solution.moments(X)
         mean, slopes = self._back(latent)
         scale, near = slopes * np.hypot(stds, self.kernel.nugget**0.5)[:, None], self.neighbours(X)
         standardised = self._left_out[0] / self._left_out[1][:, None]
         variance = sum(standardised[nodes] ** 2 for nodes in near.T) / near.shape[1]
-        picked = near[np.arange(len(X)), (np.abs(chance) * near.shape[1]).astype(int)]
-        error = np.sign(chance)[:, None] * scale * standardised[picked]
-        return Forecast(mean, scale * np.sqrt(variance), error)
+        return Forecast(mean, scale * np.sqrt(variance))
 
     def neighbours(self, X: Array) -> Array:
         """The nearest nodes: as many as the vertices of two simplices."""
@@ -72,7 +68,7 @@ class Member:
                 -2 * cdist(spots, spots, "sqeuclidean") / np.add.outer(reach, reach)
             )
         covariance[np.diag_indices(len(X))] = covariance.diagonal().clip(0) + self.kernel.nugget
-        wanted = (self.forecast(X, np.zeros(len(X))).std / units).max(axis=1).clip(max=1e12)
+        wanted = (self.forecast(X).std / units).max(axis=1).clip(max=1e12)
         scale = wanted / np.sqrt(covariance.diagonal())
         covariance *= scale
         covariance *= scale[:, None]

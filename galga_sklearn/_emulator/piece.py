@@ -41,17 +41,13 @@ class Blend:
         others = zip(self.weights[1:], self.members[1:], strict=True)
         return first + sum(weight * (of(member) - first) for weight, member in others)
 
-    def forecast(self, X: Array, chance: Array) -> Forecast:
-        """`chance` has two numbers between 0 and 1 for each point."""
-        each = {member: member.forecast(X, 2 * chance[:, 0] - 1) for member in self.members}
+    def forecast(self, X: Array) -> Forecast:
+        each = {member: member.forecast(X) for member in self.members}
         mean = self.mean(lambda member: each[member].mean)
-        picked = np.searchsorted(np.cumsum(self.weights)[:-1], chance[:, 1])
-        std, error = np.zeros(mean.shape), np.zeros(mean.shape)
-        for index, (weight, one) in enumerate(zip(self.weights, each.values(), strict=True)):
+        std = np.zeros(mean.shape)
+        for weight, one in zip(self.weights, each.values(), strict=True):
             std = np.hypot(std, weight**0.5 * np.hypot(one.std, one.mean - mean))
-            rows = picked == index
-            error[rows] = one.mean[rows] - mean[rows] + one.error[rows]
-        return Forecast(mean, std, error)
+        return Forecast(mean, std)
 
 
 class Piece:
@@ -69,9 +65,9 @@ class Piece:
     def predict(self, X: Array) -> Array:
         return self.gather(len(X), lambda member: member.predict(X))
 
-    def forecast(self, X: Array, chance: Array) -> Array:
+    def forecast(self, X: Array) -> Array:
         """The fields of a `Forecast`, in one array."""
-        fields = np.empty((3, len(X), self.y.shape[1]))
+        fields = np.empty((2, len(X), self.y.shape[1]))
         for blend in self.blends:
-            fields[:, :, blend.columns] = blend.forecast(X, chance)
+            fields[:, :, blend.columns] = blend.forecast(X)
         return fields

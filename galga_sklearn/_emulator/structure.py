@@ -7,7 +7,9 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from .._types import Array
-from .forms import FormKernel
+from .forms import FORMS, FormKernel
+
+_SOME_WEIGHT = 0.1  # smooth simulators leave them several times this, and kinks next to none
 
 
 @dataclass
@@ -46,6 +48,16 @@ class Structure:
 
     def to_unit(self, X: Array) -> Array:
         return (X[:, self.columns] - np.array(self.origin)) / self.widths
+
+    def is_analytic(self) -> bool:
+        """Whether there is one piece, and every output leaves some weight to analytic forms.
+
+        If not, the function has a kink or fine detail somewhere, which a kernel may smooth over.
+        """
+        return len(self.pieces) == 1 and all(
+            sum(c.weight for c in group if FORMS[c.form].is_analytic) > _SOME_WEIGHT
+            for group in self.pieces[0]
+        )
 
     def in_use(self) -> Self:
         """Without the forms that have no weight."""

@@ -15,10 +15,10 @@ from .transform import Transform
 # For each block: its prior mean and spread, and its bounds. Priors matter while a table is small.
 PRIORS = {
     "rate": (0, 2, -7, 5),
-    "pole": (0, 1, -7, 7),
-    "bend": (0, 1, -7, 7),
+    "pole": (0, 0.7, -7, 7),
+    "bend": (0, 0.7, -7, 7),
     "share": (0, 3, -20, 12),
-    "mixing": (0, 0.3, -100, 100),
+    "mixing": (0, 0.22, -100, 100),
     "ridge": (0, 1, -10, 10),
     "ridge rate": (1, 2, -5, 6),
     "ridge share": (0, 3, -20, 12),

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from .._emulator.emulator import Emulator
 from .._emulator.structure import Structure
 from .._types import Array
+from .prediction import SIGMAS
 from .table import Table
 
 _LEAST_UNIT = 1e-7  # of an output's range: none may swamp the rest for want of a tolerance
@@ -72,15 +73,13 @@ class Emulation:
 
 
 class EmulatorPrediction:
-    """`inflation` is by how much the errors at new runs have exceeded those expected."""
+    """`inflation` multiplies the emulator's own standard deviations."""
 
-    def __init__(
-        self, surrogate: Emulation, points: Array, rng: np.random.Generator, inflation: float = 1
-    ) -> None:
+    def __init__(self, surrogate: Emulation, points: Array, inflation: float = 1) -> None:
         self.surrogate, self.points, self.inflation = surrogate, points, inflation
         self.tolerance, self._embedded = surrogate.table.at(points), surrogate.embed(points)
         self._labels = surrogate.emulator.piece_at(self._embedded)
-        self.forecast = surrogate.emulator.forecast(self._embedded, rng, self._labels)
+        self.forecast = surrogate.emulator.forecast(self._embedded, self._labels)
         self.mean = self.forecast.mean
 
     @cached_property
@@ -95,9 +94,13 @@ class EmulatorPrediction:
         return chance * (self.tolerance.errors(self.mean, other) > 1)
 
     def draw(self, rng: np.random.Generator) -> Array:
+        """As far off as is planned for. Normal errors would give little weight to a small region
+        of great doubt, which is where an emulator is most often too sure.
+        """
         chance, other = self._elsewhere
+        sigmas = rng.choice([-SIGMAS, SIGMAS], (len(chance), 1))
         moves = (rng.random(len(chance)) < chance)[:, None]
-        return np.where(moves, other, self.mean + self.inflation * self.forecast.error)
+        return np.where(moves, other, self.mean + self.inflation * sigmas * self.forecast.std)
 
     @cached_property
     def _elsewhere(self) -> tuple[Array, Array]:

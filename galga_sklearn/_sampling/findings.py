@@ -24,7 +24,7 @@ def findings(review: Review) -> str:
     names = np.array(table.domain.names, dtype=object)[table.domain.free]
     is_idle = np.array([swaps.effect(axis) < _NO_EFFECT * unit for axis in range(len(names))])
     linked = np.zeros((len(names), len(names)), bool)
-    for first, second in combinations(np.flatnonzero(~is_idle), 2):
+    for first, second in combinations(np.flatnonzero(~is_idle).tolist(), 2):
         linked[first, second] = swaps.interaction(first, second) > unit
     said = []
     if is_idle.any():

@@ -8,9 +8,7 @@ from ..._types import Array
 
 _RULE_OF_THREE = 3  # n random points miss a region of 3 / n one time in twenty
 _MOST_SPREAD_OUT = 300  # which a quantile of 0.99 asks for; more would be too dear
-# Outputs bend if a plane misses them by half the tolerance, and a surrogate foresees that if it
-# leaves under a quarter of the plane's error.
-_BENT, _FORESEEN = 0.5, 0.25
+_BENT = 0.5  # of the tolerance, by which a plane must miss outputs that are to show any structure
 _WIDE_FAILURE = 1 / 3  # with few runs, a region that seems this large may be most of the domain
 
 
@@ -25,22 +23,19 @@ def typical_error(loo_errors: Array, volumes: Array) -> float:
     return float(np.expm1((volumes + 1 / len(volumes)) @ np.log1p(loo_errors) / 2))
 
 
-def shortfall(table: Table, volumes: Array, surrogate: StandIn | None) -> int:
+def shortfall(table: Table, volumes: Array, share: float) -> int:
     """How many more evenly spread nodes are required before a stop.
 
     About 3 / (1 - quantile) of them are needed to meet any feature that is large enough to break
-    the claim. Fewer will do only if the table has structure, and a smooth `surrogate` predicts it.
+    the claim. A `share` of that will do if the table has structure, and a surrogate foresees it.
     """
     spread_out = 1 / (volumes @ volumes)
     enough = _RULE_OF_THREE / max(1 - table.tolerance.quantile, _RULE_OF_THREE / _MOST_SPREAD_OUT)
-    is_sure = (
-        surrogate is not None
-        and table.excluded_share < _WIDE_FAILURE
-        and _is_predictable(table, surrogate)
-    )
+    if table.excluded_share >= _WIDE_FAILURE:
+        share = 1
     if not table.domain.is_continuous.any():  # no feature is narrower than a point
         enough = min(enough, _evenness(table) / 2)
-    return 0 if is_sure else int(np.ceil(enough - spread_out))
+    return int(np.ceil(share * enough - spread_out))
 
 
 def _evenness(table: Table) -> float:
@@ -50,12 +45,10 @@ def _evenness(table: Table) -> float:
     return float(1 / (shares @ shares))
 
 
-def _is_predictable(table: Table, surrogate: StandIn) -> bool:
-    """Whether the outputs bend beyond the tolerance, and the surrogate foresees most of it."""
+def unforeseen(table: Table, surrogate: StandIn) -> float:
+    """The share of a plane's error that the surrogate leaves: all, if the outputs hardly bend."""
     plane = np.column_stack([table.domain.embed(table.X), np.ones(len(table.X))])
     flat = table.at(table.X).errors(plane @ np.linalg.lstsq(plane, table.y, rcond=None)[0], table.y)
     inner = ~table.corners
-    return bool(
-        np.median(flat) > _BENT
-        and surrogate.loo_errors[inner].sum() < _FORESEEN * flat[inner].sum()
-    )
+    ours, planes = surrogate.loo_errors[inner].sum(), flat[inner].sum()
+    return float(ours / planes) if np.median(flat) > _BENT and ours < planes else 1.0

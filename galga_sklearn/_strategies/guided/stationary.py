@@ -9,17 +9,16 @@ from ..._smooth.kernels import GP_KERNELS, RBF_KERNELS
 from ..._smooth.surface import Hyperparameters
 from ..._smooth.tuning import ROWS_TUNED_ON, tune
 from ..._types import Array
-from .coverage import shortfall, typical_error
+from .coverage import shortfall, typical_error, unforeseen
 from .guide import Guide
 from .trials import inflation, record_trials
 
 _RETUNE_SMALL, _RETUNE_LARGE = 1.1, 1.4  # growth that is worth a new kernel; tuning is dear
 _NODES_PER_INPUT, _FEWEST_TRIALS = 10, 5  # the usual rule for a kernel, and some runs to test it
+_FORESEEN = 0.25  # a surrogate that leaves less of a plane's error has understood the table
 
 
-def stationary_guide(
-    table: Table, models: list[Model], probes: Array, volumes: Array, rng: np.random.Generator
-) -> Guide:
+def stationary_guide(table: Table, models: list[Model], probes: Array, volumes: Array) -> Guide:
     def test(known: Array, new: Array) -> Array:
         assert table.notes.reference
         before = Surrogate(Hyperparameters.restore(table.notes.reference), table, known)
@@ -39,7 +38,8 @@ def stationary_guide(
     )
     fewest_nodes = _NODES_PER_INPUT * max(table.n_effective, 2) + 2
     is_tested = len(table.apart) >= fewest_nodes and len(trials) >= _FEWEST_TRIALS
-    return Guide(prediction, surrogates, is_tested, shortfall(table, volumes, surrogate))
+    lacking = shortfall(table, volumes, unforeseen(table, surrogate) >= _FORESEEN)
+    return Guide(prediction, surrogates, is_tested, lacking)
 
 
 def _fit_surrogates(table: Table, models: list[Model], volumes: Array) -> list[Surrogate]:

@@ -61,7 +61,7 @@ class GuidedStrategy(Strategy):
         volumes = node_volumes(table, probes)
         is_structured = isinstance(models[0], StructuredModel) and models[0].learns
         guide = (structured_guide if is_structured else stationary_guide)(
-            table, models, probes, volumes, rng
+            table, models, probes, volumes
         )
         prediction = guide.prediction
 

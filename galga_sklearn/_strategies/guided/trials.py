@@ -13,6 +13,7 @@ _FEWEST_RECENT, _RECENT_SHARE = 10, 4  # older trials tested a much coarser tabl
 _UNTESTED = 2.0  # the inflation before any trial
 _NEGLIGIBLE = 0.2  # errors this far below the tolerance say little about those near it
 _GREATEST_SURPRISE = 4  # beyond this it is one local feature, which its own residual now shows
+_TAKEN_AS_RIGHT = 3  # trials, as a prior: about the weight that gave the truest stops
 
 
 def record_trials(table: Table, test: Callable[[Array, Array], Array] | None) -> list[list[float]]:
@@ -32,17 +33,27 @@ def record_trials(table: Table, test: Callable[[Array, Array], Array] | None) ->
 
 
 def inflation(trials: list[list[float]], n_nodes: int) -> float:
-    """By how much the surrogate's errors have lately exceeded what it expected.
+    """By how much one kernel's errors may exceed what it expects. Few trials leave that unsure."""
+    if not len(ratios := _recent_ratios(trials, n_nodes)):
+        return _UNTESTED
+    return max(1.0, float(np.sqrt(np.mean(ratios**2)))) * (1 + SIGMAS / np.sqrt(len(ratios)))
+
+
+def surprise(trials: list[list[float]], n_nodes: int) -> float:
+    """The same for a blend, which is right on average, so that a few trials should not sway it."""
+    ratios = np.append(_recent_ratios(trials, n_nodes), np.ones(_TAKEN_AS_RIGHT))
+    return float(np.sqrt(np.mean(ratios**2)))
+
+
+def _recent_ratios(trials: list[list[float]], n_nodes: int) -> Array:
+    """Errors found, over those expected.
 
     Runs are placed where the error is expected to be large, so their errors are no sample of the
-    domain. Their ratio to the expected error does carry over. Few trials leave it uncertain.
+    domain. Their ratio to the expected error does carry over.
     """
-    recent = np.reshape(trials[-max(_FEWEST_RECENT, n_nodes // _RECENT_SHARE) :], (-1, 2))
-    if not len(recent):
-        return _UNTESTED
-    found, expected = recent.T
-    ratios = np.minimum(found / np.maximum(expected, _NEGLIGIBLE), _GREATEST_SURPRISE)
-    return max(1.0, float(np.sqrt(np.mean(ratios**2)))) * (1 + SIGMAS / np.sqrt(len(recent)))
+    recent = trials[-max(_FEWEST_RECENT, n_nodes // _RECENT_SHARE) :]
+    found, expected = np.reshape(recent, (-1, 2)).T
+    return np.minimum(found / np.maximum(expected, _NEGLIGIBLE), _GREATEST_SURPRISE)
 
 
 def _compress(ids: np.ndarray) -> list[list[int]]:
