@@ -1,6 +1,6 @@
 """Each kind of input and output, with estimator="auto" at its own stop.
 
-python -m benchmarks.domains                       # about a quarter of an hour on two cores
+python -m benchmarks.domains                       # about half an hour on two cores
 python -m benchmarks.domains --problems photons2 --seeds 3
 """
 
@@ -15,6 +15,7 @@ from .kinds import CASES
 from .report import print_table
 
 N_TEST = 3000
+COMPARED_SEEDS = 5  # for the jobs that only give a count to compare with
 MOST_TUNED_ON, MOST_PEER_RUNS = 400, 5000  # the peer keeps its kernel beyond the first
 WITHOUT = {
     "constraint": "the whole box",
@@ -105,10 +106,9 @@ def main():
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
     names, seeds = arguments.problems, range(arguments.seeds)
-    for name in names:  # before two workers could both write it
-        cached(f"domains/truth-{name}", truth, name)
+    few = seeds[:COMPARED_SEEDS]
     jobs = [(ours, name, seed) for name in names for seed in seeds]
-    jobs += [(without, name, seed) for _, name, seed in jobs if CASES[name].kind in WITHOUT]
+    jobs += [(without, name, seed) for name in names for seed in few if CASES[name].kind in WITHOUT]
     runs, rows = run_all(run, jobs, arguments.jobs), []
     for name in names:
         kind, results = CASES[name].kind, [runs[ours, name, seed] for seed in seeds]
@@ -116,7 +116,7 @@ def main():
         true = np.array([error for _, reason, error in results if reason == "converged"])
         compared = ["", "", ""]
         if kind in WITHOUT:
-            other = np.median([runs[without, name, seed] for seed in seeds])
+            other = np.median([runs[without, name, seed] for seed in few])
             compared = [WITHOUT[kind], other, f"{count / other:.2f}"]
         claims = [f"{len(true)}/{len(seeds)}", f"{np.sum(true <= 1)}/{len(true)}"]
         rows.append([kind, name, count, *compared, *claims, true.max(initial=0)])
@@ -124,11 +124,11 @@ def main():
     print_table([*header, "worst P95"], rows)
 
     noisy = [name for name in names if CASES[name].kind == "noise"]
-    runs |= run_all(run, [(first_met, n, seed) for n in noisy for seed in seeds], arguments.jobs)
+    runs |= run_all(run, [(first_met, n, seed) for n in noisy for seed in few], arguments.jobs)
     rows = [
         [
             name,
-            *(np.median([runs[method, name, s] for s in seeds]) for method in (first_met, without)),
+            *(np.median([runs[method, name, s] for s in few]) for method in (first_met, without)),
         ]
         for name in noisy
     ]

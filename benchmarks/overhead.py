@@ -69,7 +69,7 @@ def wide():
     """The seconds a run in 10-D, beside scikit-learn's Gaussian process fitted once a round."""
     sampler = GALGASampler(bounds=[(0, 1)] * 10, estimator="auto", rtol=1e-3, random_state=0)
     ours, theirs, rows = 0, 0, []
-    peer = GaussianProcessRegressor(ConstantKernel() * RBF(np.ones(10)), 1e-8, normalize_y=True)
+    peer = GaussianProcessRegressor(RBF(np.ones(10)) * ConstantKernel(), normalize_y=True)
     for size in 100, 250, 500, 1000, 2000:
         while len(getattr(sampler, "X_", ())) < size:
             start = time.process_time()

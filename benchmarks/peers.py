@@ -15,11 +15,11 @@ import numpy as np
 
 from . import guided
 from .harness import cached, parser_for, run_all, true_errors
-from .problems import EVERY_PROBLEM, PROBLEMS
+from .problems import EVERY_PROBLEM
 from .report import FIGURES, print_table
 from .rivals import RIVALS
 
-NAMES = (*PROBLEMS, "jump2", "step2", "clipped3", "cusp2")
+NAMES = guided.MAIN
 MAX_RUNS = 12_000
 # Processor time on one problem, for a peer's first setting and for each of its others.
 FIRST_SECONDS, LATER_SECONDS = 60, 15

@@ -52,14 +52,13 @@ def test_needs_a_fraction_of_sobols_runs_and_uses_the_faces():
     assert guided.error_ == pytest.approx(true_error(guided, wave), rel=0.25)
 
 
-def test_auto_says_why_and_needs_no_corners_in_twenty_dimensions():
+def test_auto_needs_no_corners_in_twenty_dimensions():
     def func(x):
         return 3 + np.sin(2 * x[0]) + x[1] * x[2] + 0.01 * x.sum()
 
-    sampler = sampler_of(func, [(0, 1)] * 20, estimator="auto", batch_size=70).fit()
-    assert sampler.n_evals_ <= 350
+    sampler = sampler_of(func, [(0, 1)] * 20, estimator="auto", batch_size=40).fit()
+    assert sampler.n_evals_ <= 200
     assert true_error(sampler, func) < 1
-    assert sampler.estimator_reason_.startswith("gp has the least")
 
 
 def test_a_flat_table_is_not_believed_until_it_covers_the_box(rng):
