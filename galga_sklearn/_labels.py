@@ -1,11 +1,31 @@
 """Data that carries labels or a mask: frames, Series, dicts, records and masked arrays."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ._types import Array
+
+_FEW_VALUES, _MOST_PLAIN = 64, 2**16  # Python adds up the first sooner than numpy can start
+
+
+def plain_points(X: Any, n_columns: int | None) -> Array | None:
+    """`X` as an array, if it is a few rows of finite floats without labels.
+
+    The full checks cost many times more than reading a table at one point.
+    """
+    if type(X) is not np.ndarray:
+        is_one_row = type(X) is list and len(X) == 1 and type(X[0]) in (list, tuple, np.ndarray)
+        if not (is_one_row and np.iterable(X[0]) and all(isinstance(x, float | int) for x in X[0])):
+            return None
+        X = np.array(X, float)
+    if X.ndim != 2 or X.shape[1] != n_columns or X.dtype.char != "d" or X.size > _MOST_PLAIN:
+        return None
+    if X.size <= _FEW_VALUES:
+        return X if math.isfinite(sum(X.ravel().tolist())) else None
+    return X if np.isfinite(X).all() else None
 
 
 def fields(data: Any) -> list[tuple[Hashable, Any]] | None:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._smooth.expansion import SAME_POINT, Expansion, Frame, border_summand
 from .._types import Array
 from .border import Border
 from .member import Forecast, Member
 from .piece import Piece, best_of
 from .structure import Structure
 
-_SAME_POINT = 1e-7  # in the unit cube: more than a point moves on its way through the user's units
 _ANY_CHANCE = 1e-3  # that a run lies in a piece where the border does not expect it
 _VALUES_AT_ONCE = 2**20  # for the sake of memory
 
@@ -49,7 +49,7 @@ class Emulator:
         if self.border is None:
             return np.full(len(X), present[0])
         # A border is smooth, and may pass on the wrong side of a node that lies very near it.
-        gaps, nearest = self._nodes.query(X, distance_upper_bound=_SAME_POINT)
+        gaps, nearest = self._nodes.query(X, distance_upper_bound=SAME_POINT)
         labels = present[self.border.piece(X)]
         labels[np.isfinite(gaps)] = self.labels[nearest[np.isfinite(gaps)]]
         return labels
@@ -88,6 +88,19 @@ class Emulator:
             self.structure.in_use(), anchors=self.X.tolist(), labels=self.labels.tolist()
         )
 
+    def expansion(self) -> Expansion:
+        """`predict`, of the points that a regressor is given, for compiled code."""
+        structure, pieces = self.structure, enumerate(self.pieces.values())
+        frame = Frame(*map(np.array, (structure.columns, structure.origin, structure.widths)))
+        summands = [s for at, piece in pieces for blend in piece.blends for s in blend.summands(at)]
+        if self.border is None:
+            return Expansion(frame, summands)
+        summands += [border_summand(s.patches(), at) for at, s in enumerate(self.border.surfaces)]
+        own = np.searchsorted(list(self.pieces), self.labels)
+        return Expansion(
+            frame, summands, np.column_stack([self.X, own])[self.border.piece(self.X) != own]
+        )
+
     def loo_predict(self) -> Array:
         """Each node from the others in its piece."""
         return self._by_node(Member.loo_predict)
@@ -116,7 +129,7 @@ def label_rows(structure: Structure, X: Array, y: Array, units: Array) -> Array:
         return np.zeros(len(X), int)
     anchors, given = np.array(structure.anchors), np.array(structure.labels)
     gaps, nearest = KDTree(anchors).query(X)
-    labels, known = given[nearest], gaps < _SAME_POINT
+    labels, known = given[nearest], gaps < SAME_POINT
     if known.all():
         return labels
     new, chances = ~known, Border(anchors, given, structure.borders).chances(X[~known])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
+from .._smooth.expansion import Shape
 from .._types import Array
 
 _MOST_CURVED = 4  # inputs, above which a quadratic ridge has too many terms to learn
@@ -103,12 +104,16 @@ def warp(X: Array, pole: Array, bend: Array) -> Array:
     `pole` takes the logarithm of the distance from a point beyond one end, as suits a singularity
     there, and `bend` an exponential. Together they give any power of that distance.
     """
-    pole, bend = (np.where(np.abs(each) < 1e-7, 1e-7, each) for each in (pole, bend))
-    inside, before, after = X.clip(0, 1), np.expm1(pole), np.expm1(bend)
+    inside, (pole, bend, before, after) = X.clip(0, 1), _warp_terms(pole, bend)
     logarithm = np.log1p(before * inside) / pole
     rise = np.expm1(bend * logarithm)
     slope = bend * (1 + rise) / after * before / pole / (1 + before * inside)
     return rise / after + slope * (X - inside)
+
+
+def _warp_terms(pole: Array, bend: Array) -> tuple[Array, Array, Array, Array]:
+    pole, bend = (np.where(np.abs(each) < 1e-7, 1e-7, each) for each in (pole, bend))
+    return pole, bend, np.expm1(pole), np.expm1(bend)
 
 
 class FormKernel:
@@ -174,6 +179,25 @@ class FormKernel:
 
     def trend(self, X: Array) -> Array:
         return np.ones((len(X), 1))
+
+    def shapes(self) -> list[Shape]:
+        """The same kernel, for compiled code."""
+        size, form = self.n_dims, self.form
+        matrix = np.exp(self["rate"])[:, None] * (self._mixing if form.rotated else np.eye(size))
+        entries = [(k, 0, 1 + size + i, matrix[i, k]) for i, k in np.argwhere(matrix)]
+        if form.ridge:
+            pairs = [(-1, i) for i in range(size)] + np.transpose(np.triu_indices(size)).tolist()
+            factors = self["ridge"] * np.exp(self["ridge rate"])
+            entries += [(size, 1 + i, 1 + j, f) for (i, j), f in zip(pairs, factors, strict=False)]
+        warps = np.column_stack(_warp_terms(self["pole"], self["bend"]))
+        own = Shape(form.profile.__name__.lstrip("_"), warps, entries, shares=self.shares)
+        if not form.trend:
+            return [own]
+        rates, share = np.exp(self["trend rate"]), expit(-self["trend share"][0])
+        plain = [(k, 0, 1 + k, rate) for k, rate in enumerate(rates)]
+        plain += [(k, 0, 0, rate / 2) for k, rate in enumerate(rates)]
+        beneath = Shape("gaussian", warps, plain, slice(size, None), scale=1 - share)
+        return [own._replace(columns=slice(size), scale=share), beneath]
 
     def with_gradient(self, X: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The covariance of `X`, and a map from a gradient by its entries to one by parameters."""

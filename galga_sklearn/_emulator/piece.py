@@ -1,9 +1,10 @@
 """A part of the domain in which the outputs are smooth: a blend of forms for each group of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .._smooth.expansion import Summand
 from .._types import Array
 from .member import Forecast, Member
 from .structure import Group
@@ -48,6 +49,11 @@ class Blend:
         for weight, one in zip(self.weights, each.values(), strict=True):
             std = np.hypot(std, weight**0.5 * np.hypot(one.std, one.mean - mean))
         return Forecast(mean, std)
+
+    def summands(self, piece: int) -> Iterator[Summand]:
+        for share, member in zip(self.weights / self.weights.cumsum(), self.members, strict=True):
+            links, power = member.transform.links(member.kernel.power)
+            yield Summand(member.solution.patches(), links, self.columns, piece, share, power)
 
 
 class Piece:

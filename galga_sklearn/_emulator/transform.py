@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._smooth.evaluate import BOX_COX, LINEAR
 from .._types import Array
 
 _LEAST_POWER = 1e-9  # stands for 0, the logarithm
@@ -41,11 +42,22 @@ class Transform:
         power, signed = power or _LEAST_POWER, self.signed
         y, slopes = latent * self.units + self.offset, np.tile(self.units, (len(latent), 1))
         steps = latent[:, signed] * (self.units[signed] / self.middle)
-        ends = [np.expm1(power * limit) / power for limit in self.limits]
-        inside = steps.clip(*ends)
+        inside = steps.clip(*self._ends(power))
         base = np.maximum(power * inside, 1e-15 - 1)
         ratios = np.exp(np.log1p(base) / power)
         rises = ratios / (1 + base)
         y[:, signed] = self.middle * (ratios + rises * (steps - inside))
         slopes[:, signed] *= rises
         return y, slopes
+
+    def links(self, power: float) -> tuple[Array, float]:
+        """`back` for compiled code, and the power that stands for the given one."""
+        power, signed, most = power or _LEAST_POWER, self.signed, np.finfo(float).max
+        plain = LINEAR, self.units, self.offset / self.units, -most, most
+        curved = BOX_COX, self.units[signed] / self.middle, self.middle, *self._ends(power)
+        links = np.column_stack(np.broadcast_arrays(*plain))
+        links[signed] = np.column_stack(np.broadcast_arrays(*curved))
+        return links, power
+
+    def _ends(self, power: float) -> list[Array]:
+        return [np.expm1(power * limit) / power for limit in self.limits]

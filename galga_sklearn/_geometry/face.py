@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import keep_loops_plain, kernel, step
+from .jit import keep_loops_plain, step
+from .lanes import LANES, affine
 
 _CANCELLED = 0.01  # of a squared length: a digit is lost, so the residual is less than normal
+ON_FACE = 1e-12  # a weight that is only rounding
+_WELL_SHAPED = 1e3  # a simplex's width over its least height, up to which its inverse is accurate
 
 
 class Face(NamedTuple):
@@ -15,18 +18,18 @@ class Face(NamedTuple):
 
     vertices: Array  # (D + 1,) node numbers
     weights: Array  # (D + 1,) of the face's point that is nearest the query
-    trial: Array  # (D + 1,) of the nearest point in the face's plane; these may be negative
+    trial: Array  # (D + 1, padded) of the nearest point in the face's plane; these may be negative
     basis: Array  # (D, D) orthonormal rows that span the edges
     local: Array  # (D + 2, D) each vertex, then the query, in that basis and from the base
     residual: Array  # (D,) scratch
+    gradients: Array  # (D, D + 1 padded) of the weights; for a sliver, the first is NaN
 
 
-@kernel
 def new_face(n_dims: int) -> Face:
-    vertices = np.zeros(n_dims + 1, np.int64)
-    weights, trial = np.zeros(n_dims + 1), np.zeros(n_dims + 1)
+    vertices, width = np.zeros(n_dims + 1, np.int64), (n_dims // LANES + 1) * LANES
+    weights, trial, gradients = np.zeros(n_dims + 1), np.zeros(width), np.zeros((n_dims, width))
     basis, local = np.zeros((n_dims, n_dims)), np.zeros((n_dims + 2, n_dims))
-    return Face(vertices, weights, trial, basis, local, np.zeros(n_dims))
+    return Face(vertices, weights, trial, basis, local, np.zeros(n_dims), gradients)
 
 
 @step
@@ -140,3 +143,44 @@ def refactor(points: Array, face: Face, size: int) -> None:
         face.vertices[i], face.weights[i] = node, weight
     for i in range(1, size):
         add_vertex(points, face, i, face.vertices[i])
+
+
+@step
+def set_gradients(face: Face, size: int) -> float:
+    """Work out how each weight changes across the face. Return the steepest change."""
+    keep_loops_plain()
+    gradients, steepest = face.gradients, 0.0
+    for k in range(len(gradients)):
+        gradients[k, 0] = 0.0
+    for i in range(size - 1, 0, -1):
+        scale = 1 / face.local[i, i - 1]
+        for k in range(len(gradients)):
+            remainder = face.basis[i - 1, k]
+            for j in range(i + 1, size):
+                remainder -= gradients[k, j] * face.local[j, i - 1]
+            gradients[k, i] = remainder * scale
+            gradients[k, 0] -= gradients[k, i]
+            steepest = max(steepest, abs(gradients[k, i]))
+    return steepest
+
+
+@step
+def invert(face: Face, size: int) -> None:
+    """Make a whole simplex ready for `weigh`."""
+    keep_loops_plain()
+    width = 0.0
+    for i in range(1, size):
+        for j in range(i):
+            width = max(width, abs(face.local[i, j]))
+    if not width * set_gradients(face, size) < _WELL_SHAPED:
+        face.gradients[0, 0] = np.nan
+
+
+@step
+def weigh(points: Array, face: Face, size: int, query: Array) -> float:
+    """As `project`, but several times quicker for a simplex that `invert` has made ready."""
+    if size <= len(query) or np.isnan(face.gradients[0, 0]):
+        return project(points, face, size, query)
+    affine(query, points[face.vertices[0]], face.gradients, face.trial)
+    face.trial[0] += 1
+    return 0.0

@@ -1,5 +1,6 @@
 """The compiler settings that every kernel shares."""
 
+import logging
 import os
 import pickle
 import zlib
@@ -10,13 +11,15 @@ from typing import Any, TypeAlias
 
 import numba.extending
 from llvmlite.ir import IRBuilder, Value
-from numba.core import caching, serialize
+from numba.core import caching, event, serialize
 from numba.core.base import BaseContext
 from numba.core.compiler import CompileResult
 from numba.core.typing import Context, Signature
 
 # What an intrinsic returns: its signature, and the function that writes its LLVM code.
 Lowering: TypeAlias = tuple[Signature, Callable[..., Value]]
+
+_SHARED: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _Checksummed(caching.CompileResultCacheImpl):
@@ -53,19 +56,45 @@ class _OptionalCache(caching.FunctionCache):
             os.unlink(self._cache_file._index_path)
 
 
-def kernel(function: Callable[..., object], **options: Any) -> Callable[..., Any]:
-    """Compile a function that is called from Python."""
+class _Notice(event.Listener):
+    """Says, once, why the first use is slow."""
+
+    is_due = True
+
+    def on_start(self, happening: event.Event) -> None:
+        home = str(happening.data["dispatcher"].py_func.__module__)
+        if self.is_due and home.startswith("galga_sklearn."):
+            self.is_due = False
+            logging.getLogger("galga_sklearn").warning(
+                "galga_sklearn is compiling its kernels for this machine, which takes some "
+                "seconds. They are cached for later runs."
+            )
+
+    def on_end(self, happening: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
+def kernel(function: Callable[..., object], allocates: bool = False) -> Callable[..., Any]:
+    """Compile a function that is called from Python.
+
+    Unless it `allocates`, references to its arrays go uncounted. Counting them would cost more than
+    its arithmetic, and much of the time to compile.
+    """
     # nogil rather than numba's `parallel`, which does not mix with fork or a user's threads.
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    compiled = numba.njit(function, nogil=True, _nrt=allocates, **_SHARED)
     with suppress(RuntimeError, OSError):  # no cache folder can be written
         # In place of the one that cache=True would set.
         compiled._cache = _OptionalCache(function)  # type: ignore[attr-defined]
     return compiled
 
 
-# Called from kernels, and allocating nothing: counting references to its arrays would cost more
-# than its arithmetic, and building Python wrappers would take most of the compile time.
-routine = partial(kernel, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Called from kernels, and allocating nothing.
+routine: Callable[..., Any] = partial(
+    numba.njit, _nrt=False, no_cpython_wrapper=True, forceinline=False, **_SHARED
+)
 
 # A routine that is short or has one caller.
 step = partial(routine, forceinline=True)
@@ -75,15 +104,21 @@ step = partial(routine, forceinline=True)
 intrinsic: Any = numba.extending.intrinsic
 
 
-@intrinsic
-def keep_loops_plain(typing_context: Context) -> Lowering:
-    """Stop LLVM from unrolling and vectorising the calling function's loops.
+def _marking(attribute: str) -> Callable[[], None]:
+    @intrinsic
+    def mark(typing_context: Context) -> Lowering:
+        def emit(context: BaseContext, builder: IRBuilder, _: Signature, __: list[Value]) -> Value:
+            builder.function.attributes.add(attribute)
+            return context.get_dummy_value()
 
-    Over a handful of coordinates that makes them slower, and triples the time to compile.
-    """
+        return numba.types.none(), emit
 
-    def emit(context: BaseContext, builder: IRBuilder, _: Signature, args: list[Value]) -> Value:
-        builder.function.attributes.add("optsize")
-        return context.get_dummy_value()
+    return mark
 
-    return numba.types.none(), emit
+
+# Stops LLVM from unrolling and vectorising the calling function's loops. Over a handful of
+# coordinates that makes them slower, and triples the time to compile.
+keep_loops_plain = _marking("optsize")
+
+# Stops it from inlining the calling function, whose long loops would then be kept plain too.
+keep_apart = _marking("noinline")

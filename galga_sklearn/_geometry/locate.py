@@ -13,7 +13,18 @@ cannot cycle. It ends at zero or, when no node lies ahead, at the nearest point 
 import numpy as np
 
 from .._types import Array
-from .face import Face, add_vertex, drop_vertex, least_weight, new_face, project, refactor
+from .face import (
+    ON_FACE,
+    Face,
+    add_vertex,
+    drop_vertex,
+    invert,
+    least_weight,
+    new_face,
+    project,
+    refactor,
+    weigh,
+)  # fmt: skip
 from .jit import keep_loops_plain, kernel, routine, step
 from .share import Waiting, new_waiting, record, share_face, take_turn
 from .tree import Ball, Tree, clearance, first_contact, nearby_node, new_ball, rebase
@@ -23,8 +34,9 @@ _FLATNESS = 2e-14  # a node this near a face's plane is in it
 _LOOSENING = 10  # a walk that stalls gives up one digit of flatness at a time
 _MAX_FLATNESS = 1e-9  # the most that rounding explains: a walk stalled this near has arrived
 _HOPELESS_FLATNESS = 1e3 * _MAX_FLATNESS  # any looser, and the answer could be visibly wrong
+_NEAREST_ROUNDING = 100  # times the usual: a point that a walk has found carries its rounding
 _LONG_MOVE = 1e3  # a centre this far out, in edge lengths, is too coarse to break ties
-_WARM_REACH = 3.0  # how far, in its own widths, a walk may start from the last simplex
+WARM_REACH = 3.0  # how far, in its own widths, a walk may start from the last simplex
 _MOST_CREDIT = 20_000  # how much work sharing may waste before it is tried only now and then
 _FIRST_CREDIT = _MOST_CREDIT // 10  # little is lost on a batch that sharing does not suit
 _CREDIT_PER_WALK = 2  # a twentieth of a walk's cost, which pays for those later tries
@@ -123,6 +135,52 @@ def recentre(tree: Tree, face: Face, ball: Ball, size: int) -> bool:
 
 
 @step
+def _settle(tree: Tree, face: Face, ball: Ball, size: int, query: Array, negligible: float) -> int:
+    """Make the face and its weights those that any other walk to the query would end with."""
+    keep_loops_plain()
+    base, kept = face.vertices[0], np.int64(0)
+    for i in range(size):
+        if face.weights[i] > negligible:  # every simplex around a face then gives the same
+            face.vertices[kept], face.weights[kept] = face.vertices[i], face.weights[i]
+            kept += 1
+    refactor(tree.points, face, kept)
+    rebase(tree, ball, base, face.vertices[0])
+    if kept > len(query):
+        invert(face, kept)
+    weigh(tree.points, face, kept, query)
+    # In a sliver, fresh weights can be far from convex. The walk's own are then the safe ones.
+    if least_weight(face, kept) >= 0:
+        for i in range(kept):
+            face.weights[i] = face.trial[i]
+    return kept
+
+
+@routine
+def walk(
+    tree: Tree, face: Face, ball: Ball, size: int, query: Array, skip: int, give_up: float,
+    negligible: float, max_pivots: int,
+) -> tuple[int, float]:  # fmt: skip
+    """Find the query's face and its `weights`, from the given face unless `size` is 0.
+
+    Return its size and its distance. Beyond `give_up`, only the ball's direction is of use.
+    """
+    keep_loops_plain()
+    if size and not recentre(tree, face, ball, size):
+        size = np.int64(0)  # type: ignore[assignment]
+    size, gap, sound = _pivot_to(tree, face, ball, size, query, skip, max_pivots)
+    if (gap > give_up and skip < 0) or np.isnan(gap):
+        return size, gap
+    if gap > _ARRIVED and not sound:
+        for k in range(len(query)):
+            ball.nearest[k] = 0.0
+            for i in range(size):
+                ball.nearest[k] += face.weights[i] * tree.points[face.vertices[i], k]
+        size, slip, _ = _pivot_to(tree, face, ball, np.int64(0), ball.nearest, skip, max_pivots)
+        gap, negligible = gap + slip, _NEAREST_ROUNDING * negligible
+    return _settle(tree, face, ball, size, query, negligible), gap
+
+
+@step
 def _beyond_planes(planes: Array, query: Array, margin: float) -> float:
     """How far the query is beyond one of the hull's known planes, if that exceeds `margin`."""
     keep_loops_plain()
@@ -135,11 +193,11 @@ def _beyond_planes(planes: Array, query: Array, margin: float) -> float:
     return 0.0
 
 
-@routine
+@kernel
 def _locate_all(
-    tree: Tree, face: Face, ball: Ball, waiting: Waiting, planes: Array, nearest: Array,
-    queries: Array, skips: Array, give_up: float, max_pivots: int, vertices: Array, weights: Array,
-    gaps: Array,
+    tree: Tree, face: Face, ball: Ball, waiting: Waiting, planes: Array, queries: Array,
+    skips: Array, give_up: float, negligible: float, max_pivots: int, vertices: Array,
+    weights: Array, gaps: Array,
 ) -> None:  # fmt: skip
     keep_loops_plain()
     n_dims = queries.shape[1]
@@ -157,70 +215,59 @@ def _locate_all(
         # Queries come in spatial order, so the last simplex is often the answer or next to it.
         least = -np.inf
         if size and skip < 0:
-            project(tree.points, face, size, query)
+            weigh(tree.points, face, size, query)
             least = least_weight(face, size)
-        walks = least < 0 or size <= n_dims
-        if walks:
-            if least < -_WARM_REACH or not recentre(tree, face, ball, size):
-                size = np.int64(0)
-            size, gap, sound = _pivot_to(tree, face, ball, size, query, skip, max_pivots)
-            gaps[row] = gap
-            if gap > give_up and skip < 0:
-                plane = planes[n_planes % len(planes)]
-                plane[-1] = _PLANE_MARGIN
-                for k in range(n_dims):
-                    plane[k] = ball.direction[k]
-                    plane[-1] += plane[k] * tree.points[face.vertices[0], k]
-                n_planes += 1
-                continue
-            if gap > _ARRIVED and not sound:
-                for k in range(n_dims):
-                    nearest[k] = 0.0
-                    for i in range(size):
-                        nearest[k] += face.weights[i] * tree.points[face.vertices[i], k]
-                size, slip, _ = _pivot_to(tree, face, ball, np.int64(0), nearest, skip, max_pivots)
-                gaps[row] += slip
-                query = nearest
-            base = face.vertices[0]
-            refactor(tree.points, face, size)
-            rebase(tree, ball, base, face.vertices[0])
-            project(tree.points, face, size, query)
-            least = least_weight(face, size)
+        if least > ON_FACE and size > n_dims:
+            record(face, size, face.trial, vertices[row], weights[row])
+            continue
 
-        # In a sliver, fresh weights can be far from convex. The walk's own are then the safe ones.
-        record(face, size, face.trial if least >= 0 else face.weights, vertices[row], weights[row])
+        size *= least >= -WARM_REACH
+        size, gaps[row] = walk(tree, face, ball, size, query, skip, give_up, negligible, max_pivots)
+        if gaps[row] > give_up and skip < 0:
+            plane = planes[n_planes % len(planes)]
+            plane[-1] = _PLANE_MARGIN
+            for k in range(n_dims):
+                plane[k] = ball.direction[k]
+                plane[-1] += plane[k] * tree.points[face.vertices[0], k]
+            n_planes += 1
+            continue
+        record(face, size, face.weights, vertices[row], weights[row])
 
+        is_simplex = size > n_dims and not np.isnan(face.gradients[0, 0])
         is_facet = size == n_dims and gaps[row] > _MAX_FLATNESS
-        is_shareable = least > _WELL_INSIDE and (size > n_dims or is_facet)
-        if walks and len(waiting.unanswered) and is_shareable:
+        is_shareable = (is_simplex or is_facet) and least_weight(face, size) > _WELL_INSIDE
+        if len(waiting.unanswered) and is_shareable:
             credit = min(credit + _CREDIT_PER_WALK, _MOST_CREDIT)
             if credit > 0:
-                if is_facet:  # the residual may be that of `nearest`
-                    project(tree.points, face, size, queries[row])
                 credit += share_face(
                     tree.points, face, size, waiting, queries, vertices, weights, gaps
                 )
 
 
-@kernel
 def locate(
-    tree: Tree, queries: Array, skips: Array, give_up: float, max_pivots: int, share: bool
+    tree: Tree,
+    queries: Array,
+    skips: Array,
+    give_up: float,
+    negligible: float,
+    max_pivots: int,
+    share: bool,
 ) -> tuple[Array, Array, Array]:
     """Return each query's vertices (n, D + 1), weights (n, D + 1) and distance from the hull.
 
     `skips` is empty, or names for each query a node to leave out. A query further than `give_up`
     from the hull may get zero weights and only a lower bound on its distance. The distance is NaN
-    where the walk failed. `share` suits many queries in spatial order, and no `skips`.
+    where the walk failed. `share` suits many queries in spatial order, and no `skips`. A vertex
+    whose weight is `negligible` is left out.
     """
-    keep_loops_plain()
     n_queries, n_dims = queries.shape
     face, ball = new_face(n_dims), new_ball(n_dims)
     vertices = np.zeros((n_queries, n_dims + 1), np.int64)
     weights, gaps = np.zeros((n_queries, n_dims + 1)), np.zeros(n_queries)
-    planes, nearest = np.zeros((_PLANES_KEPT, n_dims + 1)), np.zeros(n_dims)
+    planes = np.zeros((_PLANES_KEPT, n_dims + 1))
     waiting = new_waiting(queries[: n_queries * share])
     _locate_all(
-        tree, face, ball, waiting, planes, nearest, queries, skips, give_up, max_pivots,
+        tree, face, ball, waiting, planes, queries, skips, give_up, negligible, max_pivots,
         vertices, weights, gaps,
     )  # fmt: skip
     return vertices, weights, gaps

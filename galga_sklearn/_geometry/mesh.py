@@ -13,6 +13,8 @@ from scipy.spatial import KDTree
 
 from .._types import Array
 from .batch import counting_order, curve_keys, place
+from .face import ON_FACE
+from .follow import FOLLOWED_AT_ONCE, Plain, follow, prepare
 from .locate import locate
 from .tree import Tree, build_tree
 
@@ -25,6 +27,7 @@ _MOST_UNSORTED = 64  # sorting so few queries would cost more than it saves
 _FEWEST_SHARING = 256  # fewer queries seldom fall in the same simplex
 _FEWEST_TURNS = 8  # groups for each thread, so that the threads finish together
 _MAX_PIVOTS = 20_000  # far more than any sound walk takes
+_DOUBLE = np.dtype(float)
 _NO_SKIPS = np.zeros(0, np.int64)
 
 Result = TypeVar("Result")
@@ -44,15 +47,20 @@ def locate_in(
     give_up: float = np.inf,
     skips: Array | None = None,
     share: bool = False,
+    negligible: float = ON_FACE,
 ) -> Located:
     skips = _NO_SKIPS if skips is None else skips
-    found = Located(*locate(tree, placed, skips, give_up, _MAX_PIVOTS, share))
-    if np.isnan(found.gaps.sum()):
+    found = Located(*locate(tree, placed, skips, give_up, negligible, _MAX_PIVOTS, share))
+    _check_arrival(found.gaps)
+    return found
+
+
+def _check_arrival(gaps: Array) -> None:
+    if np.isnan(gaps.sum()):
         raise RuntimeError(
             "The search for a query's simplex reached its pivot limit: the table is too nearly "
             "degenerate for double precision. Round the nodes, or use metric='range'."
         )
-    return found
 
 
 def _epsilon(X: Array) -> float:
@@ -81,6 +89,7 @@ class Mesh:
         self.low, self.span, varies = extent(X)
         self.origin = self.low + np.where(varies, self.span / 2, 0)
         self.matrix = _normalise(factor, self.span, varies)
+        self._spare: list[Plain] = []  # so that no two threads hold the same
         magnitude = np.abs(self.origin) + varies * self.span / 2
         self._rounding = 2 * float(magnitude @ np.linalg.norm(self.matrix, axis=1))
         self._epsilon = _epsilon(X)
@@ -95,7 +104,9 @@ class Mesh:
 
     def place(self, X: Array) -> Array:
         """Points in the space that is triangulated."""
-        return place(np.ascontiguousarray(X, dtype=float), self.origin, self.matrix)
+        placed = np.empty(X.shape)
+        place(np.ascontiguousarray(X, dtype=float), self.origin, self.matrix, placed)
+        return placed
 
     def tolerance(self, X: Array) -> float:
         """The largest gap that rounding, in the table or in `X`, could account for."""
@@ -105,6 +116,27 @@ class Mesh:
         """Locate placed points. Those further out than `give_up` may be given no weights."""
         share = skips is None and len(placed) >= _FEWEST_SHARING
         return locate_in(self.tree, placed, give_up, skips, share)
+
+    def follow(self, X: Array, values: Array, out: Array) -> tuple[int, Array | None]:
+        """Interpolate `values` into `out`, for as long as each query lies near the one before.
+
+        Return how many rows that was, up to `FOLLOWED_AT_ONCE`, and their distances from the hull
+        if any has one.
+        """
+        if len(X) > FOLLOWED_AT_ONCE:
+            X = X[:FOLLOWED_AT_ONCE]
+        if X.dtype is not _DOUBLE or not X.flags.carray:
+            X = np.array(X, float, order="C")
+        try:
+            prepared = self._spare.pop()
+        except IndexError:
+            prepared = prepare(self.tree, self.origin, self.matrix)
+        done, any_gap = follow(*prepared, values, X, _MAX_PIVOTS, out)
+        gaps = prepared[-1][:done].copy() if any_gap else None
+        self._spare.append(prepared)
+        if gaps is not None:
+            _check_arrival(gaps)
+        return done, gaps
 
     def sweep(
         self, X: Array, task: Callable[[Array], Result], n_jobs: int | None

@@ -4,6 +4,7 @@ numba leaves a sum over a run-time number of coordinates in memory. Written as L
 stays in registers, on any processor, and needs no recompiling for each dimension.
 """
 
+import numpy as np
 from llvmlite import ir
 from llvmlite.ir import IRBuilder, Value
 from numba import types
@@ -12,9 +13,18 @@ from numba.core.base import BaseContext
 from numba.core.types import Type
 from numba.core.typing import Context, Signature
 
+from .._types import Array
 from .jit import Lowering, intrinsic
 
 BLOCK = 32  # nodes; their verdicts fit one integer, and their sums a few registers
+
+
+def in_blocks(rows: Array) -> Array:
+    """(blocks, columns, BLOCK), in float32. The padding is NaN, which fails every screen."""
+    filled = np.full((-(-len(rows) // BLOCK) * BLOCK, rows.shape[1]), np.nan, np.float32)
+    with np.errstate(over="ignore"):
+        filled[: len(rows)] = rows
+    return np.ascontiguousarray(filled.reshape(-1, BLOCK, rows.shape[1]).transpose(0, 2, 1))
 
 
 @intrinsic

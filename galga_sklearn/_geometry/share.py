@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .face import Face, least_weight, project
+from .face import ON_FACE, Face, least_weight, set_gradients, weigh
 from .jit import keep_loops_plain, kernel, routine, step
-from .screen import BLOCK, lowest_bit, screen_block
+from .screen import BLOCK, in_blocks, lowest_bit, screen_block
 
 _SCREENS_PER_WALK = 40  # about the cost that each shared answer saves
 _SCREENS_PER_FACE = 4  # about the cost of setting up its walls
@@ -32,9 +32,9 @@ class Waiting(NamedTuple):
 
 
 @kernel
-def _boxes_around(blocks: Array, n_dims: int) -> Array:
-    """The bounds of each block of points or of boxes. Padding is NaN, which fails every screen."""
-    boxes = np.full(((len(blocks) + BLOCK - 1) // BLOCK, 2 * n_dims, BLOCK), np.nan, np.float32)
+def _bound(blocks: Array, boxes: Array) -> None:
+    keep_loops_plain()
+    n_dims = boxes.shape[1] // 2
     highs = blocks.shape[1] - n_dims
     for block in range(len(blocks)):
         for k in range(n_dims):
@@ -44,18 +44,18 @@ def _boxes_around(blocks: Array, n_dims: int) -> Array:
                 high = blocks[block, highs + k, j] if blocks[block, highs + k, j] > high else high
             boxes[block // BLOCK, k, block % BLOCK] = low
             boxes[block // BLOCK, n_dims + k, block % BLOCK] = high
+
+
+def _boxes_around(blocks: Array, n_dims: int) -> Array:
+    """The bounds of each block of points or of boxes."""
+    boxes = np.full((-(-len(blocks) // BLOCK), 2 * n_dims, BLOCK), np.nan, np.float32)
+    _bound(blocks, boxes)
     return boxes
 
 
-@kernel
 def new_waiting(queries: Array) -> Waiting:
-    n_queries, n_dims = queries.shape
-    points = np.full(((n_queries + BLOCK - 1) // BLOCK, n_dims, BLOCK), np.nan, np.float32)
-    unanswered = np.zeros(len(points), np.int64)
-    for row in range(n_queries):
-        unanswered[row // BLOCK] |= 1 << row % BLOCK
-        for k in range(n_dims):
-            points[row // BLOCK, k, row % BLOCK] = queries[row, k]
+    points, n_dims = in_blocks(queries), queries.shape[1]
+    unanswered = np.full(len(points), 2**BLOCK - 1)
     small = _boxes_around(points, n_dims)
     return Waiting(
         unanswered, points, small, _boxes_around(small, n_dims), np.zeros((n_dims + 1, n_dims)),
@@ -79,14 +79,12 @@ def _set_walls(nodes: Array, face: Face, size: int, waiting: Waiting) -> None:
     """Where each weight reaches zero. A facet of the hull is itself the last wall of its prism."""
     keep_loops_plain()
     normals, n_dims = waiting.normals, nodes.shape[1]
+    if size <= n_dims:
+        set_gradients(face, size)
     for k in range(n_dims):
-        normals[n_dims, k], normals[0, k] = -face.residual[k], 0.0
-        for i in range(size - 1, 0, -1):
-            remainder = -face.basis[i - 1, k]
-            for j in range(i + 1, size):
-                remainder -= normals[j, k] * face.local[j, i - 1]
-            normals[i, k] = remainder / face.local[i, i - 1]
-            normals[0, k] -= normals[i, k]
+        normals[n_dims, k] = -face.residual[k]
+        for i in range(size):
+            normals[i, k] = -face.gradients[k, i]
     for i in range(n_dims + 1):
         length, limit = 0.0, 1.0 if i == 0 else 0.0
         for k in range(n_dims):
@@ -154,11 +152,11 @@ def share_face(
                 while members:
                     row = block * BLOCK + lowest_bit(members)
                     members &= members - 1
-                    gap = project(nodes, face, size, queries[row])
+                    gap = weigh(nodes, face, size, queries[row])
                     least, side = least_weight(face, size), 0.0
                     for k in range(n_dims):
                         side -= face.residual[k] * waiting.normals[n_dims, k]
-                    if least >= 0 and (size > n_dims or side > 0):
+                    if least > ON_FACE and (size > n_dims or side > 0):
                         take_turn(waiting, row)
                         record(face, size, face.trial, vertices[row], weights[row])
                         gaps[row] = gap

@@ -1,5 +1,7 @@
 """The whole Delaunay triangulation, for the few uses that need every simplex."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
@@ -32,7 +34,8 @@ def triangulate(X: Array) -> Array:
     first = locate_in(tree, rng.dirichlet(np.ones(len(X)), 1) @ tree.points).vertices[0]
     if len(set(first)) <= n_dims:
         return none
-    simplices = order.astype(np.int32)[_wrap(tree, first, rng.integers(2**62, size=len(X)))]
+    tags = rng.integers(2**62, size=len(X))
+    simplices = order.astype(np.int32)[_wrap(tree, new_face(n_dims), new_ball(n_dims), first, tags)]
     simplices.sort(axis=1)
     return simplices
 
@@ -53,14 +56,13 @@ def _across(tree: Tree, face: Face, ball: Ball, simplex: Array, left: int) -> in
     return first_contact(tree, ball, face.vertices[0], behind, np.int64(-1), _FLATNESS)[0]
 
 
-@kernel
-def _wrap(tree: Tree, first: Array, tags: Array) -> Array:
+@partial(kernel, allocates=True)
+def _wrap(tree: Tree, face: Face, ball: Ball, first: Array, tags: Array) -> Array:
     """Grow from one simplex across every facet that has only one side yet.
 
     A set of nodes is known by the exclusive or of their random `tags`.
     """
     n_dims = len(first) - 1
-    face, ball = new_face(n_dims), new_ball(n_dims)
     simplices, count = np.zeros((_FIRST_CAPACITY, n_dims + 1), np.int32), 1
     whole = 0
     for i in range(n_dims + 1):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import keep_loops_plain, kernel, step
-from .screen import BLOCK, lowest_bit, screen_block
+from .jit import keep_loops_plain, step
+from .screen import BLOCK, in_blocks, lowest_bit, screen_block
 
 # Small enough to leave a table in general position alone, large enough to outweigh rounding.
 _TIE_BREAK = 1e-9
@@ -68,16 +68,8 @@ def build_tree(points: Array) -> tuple[Tree, Array]:
 
     points = points[order]
     tilts = points @ tie_breaker(n_dims)
-    return Tree(points, tilts, _blocks(points), boxes, axes, leaf_size), order
-
-
-def _blocks(points: Array) -> Array:
-    n_points, n_dims = points.shape
-    # The padding is NaN, which fails every screen.
-    lifted = np.full((-(-n_points // BLOCK) * BLOCK, n_dims + 1), np.nan, np.float32)
-    lifted[:n_points, :n_dims] = points
-    lifted[:n_points, n_dims] = np.einsum("ij,ij->i", points, points)
-    return np.ascontiguousarray(lifted.reshape(-1, BLOCK, n_dims + 1).transpose(0, 2, 1))
+    blocks = in_blocks(np.column_stack([points, np.einsum("ij,ij->i", points, points)]))
+    return Tree(points, tilts, blocks, boxes, axes, leaf_size), order
 
 
 @step
@@ -112,14 +104,15 @@ class Ball(NamedTuple):
     centre: Array  # (D,), relative to the base node
     direction: Array  # (D,), the unit vector along which the centre moves
     moved: Array  # (D,), the centre after the best move so far
+    nearest: Array  # (D,) scratch
     screen: Array  # (D + 2,) float32: the moved ball as a linear test on `Tree.blocks`
     stack: Array  # cells still to visit
 
 
-@kernel
 def new_ball(n_dims: int) -> Ball:
     screen, stack = np.zeros(n_dims + 2, np.float32), np.zeros(_MAX_DEPTH, np.int64)
-    return Ball(np.zeros(n_dims), np.zeros(n_dims), np.zeros(n_dims), screen, stack)
+    centre, direction, moved, nearest = np.zeros((4, n_dims))
+    return Ball(centre, direction, moved, nearest, screen, stack)
 
 
 @step

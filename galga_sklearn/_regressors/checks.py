@@ -5,7 +5,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from .._labels import check_same_rows, column_names, in_order, outputs_in_order, unmasked
+from .._labels import (
+    check_same_rows,
+    column_names,
+    in_order,
+    outputs_in_order,
+    plain_points,
+    unmasked,
+)
 from .._types import Array
 
 _ROWS_AT_ONCE = 2**16  # so that checking a large batch takes next to no memory
@@ -64,24 +71,22 @@ def check_table(regressor: BaseEstimator, X: ArrayLike, y: ArrayLike) -> tuple[A
 
 def check_queries(regressor: BaseEstimator, X: ArrayLike) -> Array:
     """Return the queries as a numeric array, without copying one."""
-    # scikit-learn's checks cost more than a query, so a plain array goes round them.
-    if not (
-        type(X) is np.ndarray
-        and X.dtype == np.float64
-        and X.shape[1:] == (getattr(regressor, "n_features_in_", None),)
-        and not hasattr(regressor, "feature_names_in_")
-    ):
-        check_is_fitted(regressor)
-        if isinstance(X, list | tuple) and not X:
-            return np.empty((0, regressor.n_features_in_))
-        if names := regressor._input_names:
-            X = in_order(X, names)
-        elif hasattr(regressor, "feature_names_in_") and not hasattr(X, "columns"):
-            X = in_order(X, regressor.feature_names_in_.tolist())
-        X = validate_data(
+    fitted = regressor.__dict__
+    queries = plain_points(X, fitted.get("n_features_in_"))
+    if queries is not None and "feature_names_in_" not in fitted:
+        return queries
+    check_is_fitted(regressor)
+    if isinstance(X, list | tuple) and not X:
+        return np.empty((0, regressor.n_features_in_))
+    if names := regressor._input_names:
+        X = in_order(X, names)
+    elif hasattr(regressor, "feature_names_in_") and not hasattr(X, "columns"):
+        X = in_order(X, regressor.feature_names_in_.tolist())
+    queries = np.asarray(
+        validate_data(
             regressor, unmasked(X), reset=False, ensure_all_finite=False, ensure_min_samples=0
         )
-    queries = np.asarray(X)
+    )
     if queries.dtype == object:
         queries = queries.astype(float)
     check_finite(queries, "X")

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._exceptions import ExtrapolationWarning
 from .._geometry.batch import blend
+from .._geometry.follow import FOLLOWED_AT_ONCE
 from .._geometry.mesh import Located, Mesh
 from .._geometry.slopes import slopes
 from .._types import Array
@@ -22,6 +23,7 @@ from .repeats import Nodes
 MAX_INPUTS = 100
 MAX_NODES = 5_000_000
 _FAR = 0.05  # outside by this share of the table's size
+_MANY_OUTPUTS = 64  # from which adding them up is most of the work, and is worth sharing out
 
 
 class DelaunayLinearRegressor(TableRegressor):
@@ -86,7 +88,11 @@ class DelaunayLinearRegressor(TableRegressor):
     def predict(self, X: ArrayLike) -> Array:
         """Interpolate at each row of `X`."""
         queries = check_queries(self, X)
-        return self._interpolate(queries).reshape(len(queries), *self.y_.shape[1:])
+        self._check_settings()
+        result = np.empty((len(queries), self._nodes.values.shape[1]))
+        if (outside := self._read(queries, result)) < len(queries):
+            self._apply_rule(queries, outside)
+        return result if self.y_.ndim > 1 else result[:, 0]
 
     def loo_predict(self) -> Array:
         """Predict each node from all the others, as a refit without it under `metric_` would."""
@@ -94,7 +100,10 @@ class DelaunayLinearRegressor(TableRegressor):
         if len(self.X_) < 2:
             raise ValueError("loo_predict needs at least 2 rows; the table has 1.")
         skips = np.where(self._nodes.repeats > 1, -1, self._nodes.of_row)
-        predictions = self._interpolate(self.X_, skips)
+        predictions = np.empty((len(self.X_), self._nodes.values.shape[1]))
+        outside = self._interpolate(self.X_, predictions, skips)
+        if self.extrapolation == "raise":
+            self._apply_rule(self.X_, outside)
         return self._nodes.with_repeats_left_out(predictions).reshape(self.y_.shape)
 
     def weights(self, X: ArrayLike) -> csr_array:
@@ -106,7 +115,7 @@ class DelaunayLinearRegressor(TableRegressor):
         def record(rows: Array, found: Located) -> None:
             vertices[rows], weights[rows] = found.vertices, found.weights
 
-        self._visit(queries, record)
+        self._apply_rule(queries, self._visit(queries, record))
         by_node = csr_array(
             (weights.ravel(), vertices.ravel(), width * np.arange(n_queries + 1)),
             shape=(n_queries, len(self._nodes.values)),
@@ -127,7 +136,7 @@ class DelaunayLinearRegressor(TableRegressor):
         def differentiate(rows: Array, found: Located) -> None:
             slopes(self._mesh, self._nodes.values, found, tolerance, rows, result)
 
-        self._visit(queries, differentiate)
+        self._apply_rule(queries, self._visit(queries, differentiate))
         return result
 
     def contains(self, X: ArrayLike) -> Array:
@@ -166,50 +175,71 @@ class DelaunayLinearRegressor(TableRegressor):
         self._mesh = Mesh(self.X_, np.linalg.cholesky(self.metric_))
         self._nodes = Nodes(self._mesh.node_of_row, self.y_)
 
-    def _interpolate(self, queries: Array, skips: Array | None = None) -> Array:
-        result = np.empty((len(queries), self._nodes.values.shape[1]))
+    def _read(self, queries: Array, out: Array) -> int:
+        """In order while that is quick, and then sorted. Return the first row outside."""
+        if out.shape[1] >= _MANY_OUTPUTS and self.n_jobs not in (None, 1):
+            return self._interpolate(queries, out)
+        done, count, first = 0, FOLLOWED_AT_ONCE, len(queries)
+        rest, rest_out = queries, out
+        while count == FOLLOWED_AT_ONCE:
+            count, gaps = self._mesh.follow(rest, self._nodes.values, rest_out)
+            if gaps is not None and len(rows := self._outside(rest, gaps)):
+                first = min(first, done + int(rows[0]))
+                if self.extrapolation != "project":
+                    rest_out[rows] = np.nan
+            if (done := done + count) == len(queries):
+                return first
+            rest, rest_out = queries[done:], out[done:]
+        return min(first, done + self._interpolate(rest, rest_out))
 
+    def _interpolate(self, queries: Array, out: Array, skips: Array | None = None) -> int:
         def mix(rows: Array, found: Located) -> None:
-            blend(self._nodes.values, found.vertices, found.weights, rows, result)
+            blend(self._nodes.values, found.vertices, found.weights, rows, out)
 
-        self._visit(queries, mix, skips)
-        return result
+        return self._visit(queries, mix, skips)
 
     def _visit(
         self, queries: Array, use: Callable[[Array, Located], None], skips: Array | None = None
-    ) -> None:
-        """Locate the queries in groups, apply `extrapolation`, and pass each group to `use`."""
+    ) -> int:
+        """Locate the queries in groups, and pass each to `use`. Return the first row outside."""
         self._check_settings()
         mesh, project = self._mesh, self.extrapolation == "project"
-        limit = _FAR if project else mesh.tolerance(queries)
+        give_up = np.inf if project else mesh.tolerance(queries)
 
         def first_outside(rows: Array) -> int:
             # `take` is much the quicker, but would copy all of an array in any other order.
             group = queries.take(rows, axis=0) if queries.flags.c_contiguous else queries[rows]
-            left_out = None if skips is None else skips[rows]
-            found = mesh.locate(mesh.place(group), np.inf if project else limit, left_out)
-            outside = found.gaps > limit
+            found = mesh.locate(mesh.place(group), give_up, None if skips is None else skips[rows])
+            outside = self._outside(group, found.gaps)
             if not project:
                 found.weights[outside] = np.nan
-            elif len(out := found.gaps.nonzero()[0]):
-                # A metric can make a long way along one input seem short.
-                far = np.abs(group[out] - mesh.origin) > (0.5 + _FAR) * mesh.span
-                outside[out] |= far.any(axis=1)
             use(rows, found)
-            return int(rows[outside].min()) if outside.any() else len(queries)
+            return int(rows[outside].min(initial=len(queries)))
 
-        row = min(mesh.sweep(queries, first_outside, self.n_jobs), default=0)
-        if row < len(queries) and self.extrapolation == "raise":
+        return min(mesh.sweep(queries, first_outside, self.n_jobs), default=0)
+
+    def _outside(self, queries: Array, gaps: Array) -> Array:
+        """The rows that `extrapolation` has something to say about."""
+        mesh = self._mesh
+        if self.extrapolation != "project":
+            return (gaps > mesh.tolerance(queries)).nonzero()[0]
+        rows = gaps.nonzero()[0]
+        # A metric can make a long way along one input seem short.
+        is_far = np.abs(queries[rows] - mesh.origin) > (0.5 + _FAR) * mesh.span
+        return rows[(gaps[rows] > _FAR) | is_far.any(axis=1)]
+
+    def _apply_rule(self, queries: Array, outside: int) -> None:
+        if outside < len(queries) and self.extrapolation == "raise":
             raise ValueError(
-                f"X is outside the convex hull of the nodes in row {row}: {queries[row]}. "
+                f"X is outside the convex hull of the nodes in row {outside}: {queries[outside]}. "
                 "Use extrapolation='project' or 'nan' to allow that."
             )
-        if row < len(queries) and project and skips is None:
+        if outside < len(queries) and self.extrapolation == "project":
             warnings.warn(
                 "Some queries lie far outside the convex hull of the nodes, and were given the "
                 "value at its nearest point. `contains` tells which are outside.",
                 ExtrapolationWarning,
-                stacklevel=4,
+                stacklevel=3,
             )
 
 

@@ -8,6 +8,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._geometry.mesh import extent
+from .._smooth.expansion import Expansion, Frame
 from .._smooth.kernels import GP_KERNELS, RBF_KERNELS, Kernel
 from .._smooth.surface import Hyperparameters, Surface, binary_scale
 from .._smooth.tuning import loo_score, rows_apart, tune
@@ -16,6 +17,7 @@ from .checks import TableRegressor, check_queries, check_table
 from .repeats import Nodes
 
 _LEAST_UNIT = 0.01  # of an output's spread, so that values near zero do not rule the fit
+_SOLVED = ("_nodes", "_surface", "_emulator", "_expanded")
 
 
 def natural_units(y: Array) -> Array:
@@ -25,7 +27,56 @@ def natural_units(y: Array) -> Array:
     return np.where(np.all(y > 0, axis=0), np.minimum(y + _LEAST_UNIT * spread, spread), spread)
 
 
-class _KernelRegressor(TableRegressor):
+class SmoothRegressor(TableRegressor):
+    """A regressor that is a sum of kernels. Its kinds solve the table and judge its errors."""
+
+    y_: Array
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Read the table at each row of `X`.
+
+        With `return_std`, return (values, standard deviations). Those are scaled to the table's own
+        errors at nodes that were left out.
+        """
+        queries = check_queries(self, X)
+        values = self._expansion.values(queries)
+        values = values if self.y_.ndim > 1 else values[:, 0]
+        return (values, self._std(queries).reshape(values.shape)) if return_std else values
+
+    def jacobian(self, X: ArrayLike) -> Array:
+        """The derivatives of `predict`, (queries, outputs, inputs), in the user's units."""
+        queries = check_queries(self, X)
+        return self._expansion.jacobian(queries)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The factorisations are far larger than the table, and are quickly made again.
+        return {
+            name: value for name, value in super().__getstate__().items() if name not in _SOLVED
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "X_" in state:
+            self._solve()
+
+    @property
+    def _expansion(self) -> Expansion:
+        if not self._expanded:  # which doubles the model's size, so it waits for the first query
+            self._expanded.append(self._expand())
+        return self._expanded[0]
+
+    def _solve(self) -> None:
+        self._nodes = Nodes.of_table(self.X_, self.y_)
+        self._expanded: list[Expansion] = []
+
+    def _expand(self) -> Expansion:
+        raise NotImplementedError
+
+    def _std(self, queries: Array) -> Array:
+        raise NotImplementedError
+
+
+class _KernelRegressor(SmoothRegressor):
     length_scale: ArrayLike | None
     log_outputs: bool | str
 
@@ -64,11 +115,6 @@ class _KernelRegressor(TableRegressor):
         nodes.warn_of_conflicts()
         return self
 
-    def predict(self, X: ArrayLike) -> Array:
-        """Interpolate at each row of `X`."""
-        unit = (check_queries(self, X) - self._low) / self._span
-        return self._surface.predict(unit).reshape(len(unit), *self.y_.shape[1:])
-
     def loo_predict(self) -> Array:
         """Predict each node from all the others, with the fitted kernel, without refitting."""
         check_is_fitted(self)
@@ -77,20 +123,14 @@ class _KernelRegressor(TableRegressor):
         predictions = self._surface.loo_predict()[self._nodes.of_row]
         return self._nodes.with_repeats_left_out(predictions).reshape(self.y_.shape)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # The factorisation is far larger than the table, and is quickly made again.
-        state = super().__getstate__()
-        return {name: value for name, value in state.items() if name not in ("_surface", "_nodes")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "X_" in state:
-            self._solve()
+    def _expand(self) -> Expansion:
+        frame = Frame(np.arange(len(self._low)), self._low, self._span)
+        return Expansion(frame, [self._surface.summand()])
 
     def _solve(self) -> None:
+        super()._solve()
         self._low, self._span, _ = extent(self.X_)
         kernel = Kernel(self.kernel_, self._span / self.length_scale_, self.warp_ * self._span)
-        self._nodes = Nodes.of_table(self.X_, self.y_)
         unit = (self.X_[self._nodes.first_rows] - self._low) / self._span
         self._surface = Surface(
             Hyperparameters(kernel, self.log_outputs_), unit, self._nodes.values

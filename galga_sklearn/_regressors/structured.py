@@ -1,7 +1,7 @@
 """The Gaussian process that finds the structure of its table."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +12,16 @@ from .._emulator.emulator import Emulator
 from .._emulator.learning import learn
 from .._emulator.structure import Structure
 from .._geometry.mesh import extent
+from .._smooth.expansion import Expansion
 from .._types import Array
-from .checks import TableRegressor, check_queries, check_table
+from .checks import check_table
 from .repeats import Nodes
-from .smooth import natural_units
+from .smooth import SmoothRegressor, natural_units
 
 _TOLERANCE = 0.01  # of an output's natural size, for want of a stated one
 
 
-class StructuredGPRegressor(TableRegressor):
+class StructuredGPRegressor(SmoothRegressor):
     """A blend of Gaussian processes that finds the structure of its table: the fewest nodes.
 
     It tries sums over the inputs, rotations, ridges and trends, warps each input, transforms the
@@ -67,11 +68,6 @@ class StructuredGPRegressor(TableRegressor):
         nodes.warn_of_conflicts()
         return self
 
-    def predict(self, X: ArrayLike) -> Array:
-        """Read the table at each row of `X`."""
-        unit = self._unit(check_queries(self, X))
-        return self._emulator.predict(unit).reshape(len(unit), *self.y_.shape[1:])
-
     def loo_predict(self) -> Array:
         """Predict each node from the others in its piece, without searching again.
 
@@ -83,18 +79,12 @@ class StructuredGPRegressor(TableRegressor):
         predictions = self._emulator.loo_predict()[self._nodes.of_row]
         return self._nodes.with_repeats_left_out(predictions).reshape(self.y_.shape)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # The factorisations are far larger than the table, and are quickly made again.
-        state = super().__getstate__()
-        return {name: value for name, value in state.items() if name not in ("_emulator", "_nodes")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "X_" in state:
-            self._solve()
+    def _expand(self) -> Expansion:
+        return self._emulator.expansion()
 
     def _solve(self) -> None:
-        structure, self._nodes = Structure.loads(self.structure_), Nodes.of_table(self.X_, self.y_)
+        super()._solve()
+        structure = Structure.loads(self.structure_)
         unit, values = structure.to_unit(self.X_[self._nodes.first_rows]), self._nodes.values
         self._emulator = Emulator(structure, unit, values, _units(values))
 

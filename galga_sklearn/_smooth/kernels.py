@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._types import Array
+from .expansion import Shape
 
 GP_KERNELS = ("gaussian", "matern")
 RBF_KERNELS = ("cubic",)
@@ -23,6 +24,8 @@ class Covariance(Protocol):
 
     def trend(self, X: Array) -> Array: ...
 
+    def shapes(self) -> list[Shape]: ...
+
 
 class Kernel(NamedTuple):
     """A kernel on the unit cube."""
@@ -34,7 +37,7 @@ class Kernel(NamedTuple):
 
     def stretch(self, X: Array) -> Array:
         """The coordinates in which the kernel is isotropic."""
-        bend = np.where(np.abs(self.warps) < 1e-6, 1e-6, self.warps)
+        bend = self._bends()
         # Beyond the cube the warp has no data behind it, so the map goes on in a straight line.
         inside = np.clip(X, -0.5, 1.5)
         return self.rates * (np.expm1(bend * (inside - 0.5)) / bend + (X - inside))
@@ -63,3 +66,12 @@ class Kernel(NamedTuple):
         """The polynomials that are fitted exactly: a constant, or a plane under the cubic."""
         ones = np.ones((len(X), 1))
         return np.hstack([ones, X - 0.5]) if self.name == "cubic" else ones
+
+    def shapes(self) -> list[Shape]:
+        """The same kernel, for compiled code."""
+        warped = 1 + len(self.rates)
+        entries = [(k, 0, warped + k, rate) for k, rate in enumerate(self.rates)]
+        return [Shape(self.name, self._bends()[:, None], entries)]
+
+    def _bends(self) -> Array:
+        return np.where(np.abs(self.warps) < 1e-6, 1e-6, self.warps)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._types import Array
+from .expansion import Patch
 from .kernels import Covariance
 from .solve import Solution
 
@@ -38,6 +39,15 @@ class Patches:
 
         blended = self._blend(self.X, of_half)
         return blended[:, :-1], blended[:, -1]
+
+    def patches(self) -> list[Patch]:
+        width = self.end - self.start + 1e-12
+        gates = (self.axis, self.start + width, -1 / width), (self.axis, self.start, 1 / width)
+        return [
+            patch._replace(gates=[*patch.gates, gate])
+            for half, gate in zip(self.halves, gates, strict=True)
+            for patch in half.patches()
+        ]
 
     def _blend(self, X: Array, evaluate: Callable[["Solution | Patches", Array], Array]) -> Array:
         across = np.clip((X[:, self.axis] - self.start) / (self.end - self.start + 1e-12), 0, 1)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, lapack, solve_triangular
 
 from .._types import Array
+from .expansion import Patch
 from .kernels import Covariance
 
 _ENTRIES_AT_ONCE = 2**20
@@ -76,6 +77,10 @@ class Solution:
         cross, trend, explained = self._conditioning(X, self._to_nodes(X))
         mixed = (cross - trend @ self._core / 2) @ trend.T
         return self.kernel.between(Z, Z) - mixed - mixed.T - explained.T @ explained
+
+    def patches(self) -> list[Patch]:
+        trend = self._to_basis @ self._trend
+        return [Patch(self.kernel.shapes(), self.Z, self.coefficients, trend, [])]
 
     def _to_nodes(self, X: Array) -> Array:
         return self.kernel.between(self.kernel.stretch(X), self.Z)

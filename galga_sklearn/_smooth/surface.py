@@ -6,6 +6,8 @@ import numpy as np
 
 from .._state import StoredKernel
 from .._types import Array
+from .evaluate import EXPONENTIAL, LINEAR
+from .expansion import Summand
 from .kernels import Kernel
 from .patches import interpolate
 
@@ -59,3 +61,8 @@ class Surface:
 
     def loo_predict(self) -> Array:
         return self.from_latent(self.latent - self.solution.left_out()[0])
+
+    def summand(self) -> Summand:
+        kinds = np.where(self.logged, EXPONENTIAL, LINEAR)
+        links = np.column_stack([kinds, self._scale, self._offset, -self._limit, self._limit])
+        return Summand(self.solution.patches(), links, np.arange(len(links)))
