@@ -13,9 +13,11 @@ from ..._models.table import Table
 from ..._types import Array
 from .coverage import shortfall, unforeseen
 from .guide import Guide
-from .trials import record_trials, surprise
+from .trials import MOST_TRIALS, record_trials, surprise
 
-_FEWEST_TRIALS = 5  # new runs that must have tested the emulator before it is believed
+# New runs must have tested the emulator before it is believed. The more inputs, the more parameters
+# can flatter a small table, and the more runs it takes to show an input that was wrongly dismissed.
+_FEWEST_TRIALS, _TRIALS_PER_INPUT = 5, 1.5
 # The error is taken as so many standard deviations at every probe. That is fewer than a normal
 # quantile, since the deviation is near its own quantile in only a little of the domain. It is the
 # least at which over 95% of the stops on the development problems were true.
@@ -53,7 +55,9 @@ def structured_guide(table: Table, models: list[Model], probes: Array, volumes: 
     deviations = _DEVIATIONS * max(1, structure.inflation / _USUAL_SURPRISE)
     prediction = EmulatorPrediction(emulation, probes, deviations / SIGMAS)
     share = _coverage_needed(table, emulation) if structure.is_analytic() else 1
-    return Guide(prediction, [], len(trials) >= _FEWEST_TRIALS, shortfall(table, volumes, share))
+    needed = np.clip(int(_TRIALS_PER_INPUT * table.n_effective), _FEWEST_TRIALS, MOST_TRIALS)
+    is_tested = bool(len(trials) >= needed)
+    return Guide(prediction, [], is_tested, shortfall(table, volumes, share))
 
 
 def _coverage_needed(table: Table, emulation: Emulation) -> float:

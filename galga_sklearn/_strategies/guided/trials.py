@@ -8,7 +8,7 @@ from ..._models.prediction import SIGMAS
 from ..._models.table import Table
 from ..._types import Array
 
-_KEPT = 200  # which gives their root mean square to 5%
+MOST_TRIALS = 200  # are kept, which gives their root mean square to 5%
 _FEWEST_RECENT, _RECENT_SHARE = 10, 4  # older trials tested a much coarser table
 _UNTESTED = 2.0  # the inflation before any trial
 _NEGLIGIBLE = 0.2  # errors this far below the tolerance say little about those near it
@@ -25,9 +25,8 @@ def record_trials(table: Table, test: Callable[[Array, Array], Array] | None) ->
     notes = table.notes
     known = np.isin(table.ids, _expand(notes.known))
     if test and known.any() and not known.all():
-        notes.trials = (notes.trials + test(known, np.flatnonzero(~known)[-_KEPT:]).tolist())[
-            -_KEPT:
-        ]
+        newest = test(known, np.flatnonzero(~known)[-MOST_TRIALS:]).tolist()
+        notes.trials = (notes.trials + newest)[-MOST_TRIALS:]
     notes.known = _compress(table.ids)
     return notes.trials
 
