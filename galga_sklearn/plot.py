@@ -17,9 +17,19 @@ from ._types import Array, Func
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["plot_comparison", "plot_error_map", "plot_history", "plot_output_errors", "plot_pairs"]
+    from ._sampling.sensitivity import Sensitivity
+
+__all__ = [
+    "plot_comparison",
+    "plot_error_map",
+    "plot_history",
+    "plot_output_errors",
+    "plot_pairs",
+    "plot_sensitivity",
+]
 
 _ERROR = "error / tolerance"
+_MOST_BARS = 6  # outputs, beyond which they are drawn as a spectrum
 _BINS, _LOG_TICKS, _LEVEL_NAMES = 15, 6, 30  # as many bars, ticks and letters as a panel holds
 
 
@@ -176,6 +186,37 @@ def plot_output_errors(
         ax.plot(positions[undefined], [0] * undefined.sum(), "kx", clip_on=False, label="undefined")
     ax.set(xlabel=_text(name), ylabel=f"P{100 * sampler.quantile:g} of {_ERROR}")
     _mark_goal(ax).set_ylim(0, max(ax.get_ylim()[1], 1.1))
+    return ax
+
+
+def plot_sensitivity(sampler: "GALGASampler | Sensitivity", *, ax: "Axes | None" = None) -> "Axes":
+    """Sobol indices with their intervals, of a sampler or of what its `sensitivity` returned.
+
+    A few outputs get bars, in which the first-order part is solid. Many get a line for each input.
+    """
+    found = sampler.sensitivity() if isinstance(sampler, GALGASampler) else sampler
+    ax, (n_outputs, n_inputs) = ax or _subplots(), found.total_order.shape
+    first, total, (low, high) = found.first_order, found.total_order, found.total_order_interval
+    if n_outputs > _MOST_BARS:
+        for i, name in enumerate(found.inputs):
+            (line,) = ax.plot(total[:, i], label=_text(name))
+            ax.plot(first[:, i], "--", color=line.get_color(), linewidth=1)
+            band = range(n_outputs), low[:, i], high[:, i]
+            ax.fill_between(*band, color=line.get_color(), alpha=0.2, linewidth=0)
+        ax.set(xlabel="output", ylabel="share of the variance: total, and first-order (dashed)")
+    else:
+        width = 0.8 / n_outputs
+        for k, name in enumerate(found.outputs):
+            at, colour = np.arange(n_inputs) + (k - (n_outputs - 1) / 2) * width, f"C{k}"
+            ax.bar(at, total[k], width, color=colour, alpha=0.35)
+            ax.bar(at, first[k], width, color=colour, label=_text(name))
+            ax.vlines(at, low[k], high[k], color="black", linewidth=1)
+            ax.vlines(at - width / 4, *found.first_order_interval[:, k], color="0.4", linewidth=1)
+        crowded = len("".join(found.inputs)) > 2 * _LEVEL_NAMES
+        ax.set_xticks(range(n_inputs), map(_text, found.inputs), rotation=90 * crowded)
+        ax.set_ylabel("share of the variance: total, and first-order (solid)")
+    ax.set_ylim(bottom=0)
+    ax.legend()
     return ax
 
 

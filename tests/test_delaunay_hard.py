@@ -86,7 +86,7 @@ def test_ties_do_not_depend_on_order_batch_or_threads(seed, on_sphere):
 
 
 def test_pivot_limit_is_an_error(rng, monkeypatch):
-    monkeypatch.setattr(mesh, "_MAX_PIVOTS", 2)
+    monkeypatch.setattr(mesh, "MAX_PIVOTS", 2)
     table = Table().fit(rng.random((50, 4)), rng.random(50))
     with pytest.raises(RuntimeError, match="pivot limit"):
         table.predict(np.full((1, 4), 0.5))

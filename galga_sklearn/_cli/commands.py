@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import GALGASampler
 from .. import plot as plots
+from .._csv.sheet import write_sheet
 from .._draft import draft_of
 from .._optional import require
 from .config import DOMAIN_KEYS, check_named_settings, check_names, read_settings
@@ -84,10 +85,11 @@ def predict(arguments: Namespace) -> None:
 
 def export(arguments: Namespace) -> None:
     target, suffix = arguments.target, Path(arguments.target).suffix.lower()
-    if suffix != ".nc" and (arguments.grid or (suffix != ".csv" and target != "-")):
-        raise ValueError(
-            f"The target must end in .nc{'' if arguments.grid else ' or .csv'}; got {target!r}."
-        )
+    if suffix != ".nc" and (arguments.grid or (suffix not in (".csv", ".c") and target != "-")):
+        others = "" if arguments.grid else " or .csv, or .c"
+        raise ValueError(f"The target must end in .nc{others}; got {target!r}.")
+    if arguments.name is not None and suffix != ".c":
+        raise ValueError(f"--name is for a target that ends in .c; got {target!r}.")
     sampler = _load(arguments)
     if arguments.grid:
         grid = sampler.to_grid()
@@ -97,25 +99,44 @@ def export(arguments: Namespace) -> None:
         say(f"a grid of {dict(grid.sizes)} adds {grid.added_error:.2g} x tolerance to the error")
     elif suffix == ".nc":
         sampler.to_netcdf(target)
+    elif suffix == ".c":
+        sampler.to_c(target, "galga" if arguments.name is None else arguments.name)
     else:
         sampler.to_csv(sys.stdout if target == "-" else target)
 
 
 def plot(arguments: Namespace) -> None:
-    require("matplotlib", "plot").use("Agg")
-    kind = Path(arguments.target).suffix[1:]
-    if not kind and not arguments.target.startswith("/dev/"):
-        arguments.target += ".png"
-    sampler = _load(arguments)
     draw: dict[str, Callable[[GALGASampler], object]] = {
         "history": plots.plot_history,
         "map": plots.plot_error_map,
         "pairs": plots.plot_pairs,
         "outputs": plots.plot_output_errors,
+        "sensitivity": plots.plot_sensitivity,
     }
-    figure = np.ravel(np.array(draw[arguments.kind](sampler)))[0].figure
+    require("matplotlib", "plot").use("Agg")
+    kind = Path(arguments.target).suffix[1:]
+    if not kind and not arguments.target.startswith("/dev/"):
+        arguments.target += ".png"
+    figure = np.ravel(np.array(draw[arguments.kind](_load(arguments))))[0].figure
     with draft_of(arguments.target) as draft:
         figure.savefig(draft, format=kind or "png", dpi=120)
+
+
+def sensitivity(arguments: Namespace) -> None:
+    sampler = _load(arguments)
+    found = sampler.sensitivity(*([] if arguments.samples is None else [arguments.samples]))
+    if sampler.stop_reason_ != "converged":
+        say("warning: the table has not converged, so these indices are rough")
+    first, total = found.first_order_interval, found.total_order_interval
+    numbers = np.stack([found.first_order, *first, found.total_order, *total], axis=-1).round(5)
+    rows = (
+        [found.outputs[k], found.inputs[i], *numbers[k, i].tolist()]
+        for k, i in np.ndindex(*numbers.shape[:2])
+    )
+    orders = [
+        f"{order}_order{end}" for order in ("first", "total") for end in ("", "_low", "_high")
+    ]
+    write_sheet(sys.stdout, ["output", "input", *orders], rows)
 
 
 def run(arguments: Namespace) -> int:

@@ -112,17 +112,30 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command(
         "export",
-        "write the table or a grid",
-        "galga export run.db table.csv\n  galga export run.db grid.nc --grid",
+        "write the table, a grid or a C file",
+        "galga export run.db table.csv\n  galga export run.db grid.nc --grid\n"
+        "  galga export run.db table.c --name opacity",
     )
     add(
-        "target", nargs="?", default="-", help="a .csv or .nc file; default: CSV on standard output"
+        "target",
+        nargs="?",
+        default="-",
+        help="a .csv, .nc or .c file; default: CSV on standard output",
     )
     add("--grid", action="store_true", help="a rectilinear grid, as NetCDF")
+    add("--name", help="the C function is NAME_predict; default: galga")
 
     add = command("plot", "draw the run", "galga plot run.db errors.png --kind map")
     add("target", help="an image file, such as .png or .pdf")
-    add("--kind", type=keyword, choices=["history", "map", "pairs", "outputs"], default="history")
+    kinds = ["history", "map", "pairs", "outputs", "sensitivity"]
+    add("--kind", type=keyword, choices=kinds, default="history")
+
+    add = command(
+        "sensitivity",
+        "write Sobol indices as CSV, with their intervals; it makes no runs",
+        "galga sensitivity run.db\n  galga plot run.db indices.png --kind sensitivity",
+    )
+    add("--samples", type=int, help="base points at which the table is read; default: 16384")
 
     add = command(
         "run",

@@ -48,8 +48,11 @@ class Inequalities:
 
     def broken_by(self, X: Array, rounding: Array) -> Array:
         """Which constraints each point is outside of by more than rounding, (n, m)."""
-        slack = np.where(self.has_margin, rounding @ np.abs(self.A.T), -self.margin / 2)
-        return X @ self.A.T - self.b > slack
+        return X @ self.A.T - self.b > self.slack(rounding)
+
+    def slack(self, rounding: Array) -> Array:
+        """How far beyond each constraint the inputs' `rounding` may take a point."""
+        return np.where(self.has_margin, rounding @ np.abs(self.A.T), -self.margin / 2)
 
     def tighten(self, low: Array, high: Array) -> tuple[Array, Array]:
         """Finite bounds, less what each constraint rules out whatever the other inputs are."""

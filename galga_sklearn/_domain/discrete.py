@@ -94,6 +94,9 @@ class Categorical(Input):
     def features(self, x: Array, smooth: bool) -> Array:
         return np.eye(len(self.labels))[self.nearest(x).astype(int)]
 
+    def feature_slopes(self, x: Array, smooth: bool) -> Array:
+        return np.full((len(x), len(self.labels)), np.nan)
+
     def embed(self, unit: Array) -> Array:
         return self.features(unit * self.high, True)
 

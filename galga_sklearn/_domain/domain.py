@@ -132,7 +132,7 @@ class Domain(Space):
     def is_uniform(self) -> bool:
         return self.queries is None and all(each.is_uniform for each in self.inputs)
 
-    @property
+    @cached_property
     def is_box(self) -> bool:
         """Whether every point of the unit cube is distinct, allowed and as likely as another."""
         return self.is_uniform and not self.constraints and bool(self.has_walls.all())
@@ -172,6 +172,22 @@ class Domain(Space):
         else:
             remoteness = self._like.remoteness(self._whole.embed(self._whole.to_unit(inside)))
         return np.where(is_inside, remoteness, np.inf)
+
+    def covered_box(self) -> Array:
+        """The least and the most of each input at which a point can be covered, (2, D)."""
+        from scipy.special import ndtr
+
+        ends, tail = np.array([self.least, self.most]), ndtr(-(self._usual_surprise**0.5))
+        for axis, each in self.varying:
+            if not each.is_uniform:
+                far = each.from_unit(each.draw(np.array([tail, 1 - tail])))
+                ends[:, axis] = np.where(ends[:, axis] == [each.low, each.high], ends[:, axis], far)
+        return ends + self.rounding(ends) * [[-1], [1]]
+
+    def query_metric(self) -> Array:
+        """The matrix after which smooth features within 1 of a query's are covered."""
+        columns, _, widths = self._whole.frame()
+        return np.eye(len(self.feature_inputs()))[:, columns] / widths @ self._like.metric()
 
     def allows(self, unit: Array) -> Array:
         """Which points of the unit cube may be run."""

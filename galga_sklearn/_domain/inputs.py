@@ -55,12 +55,18 @@ class Input:
 
     def slope(self, x: Array) -> Array:
         """The derivative of `transform`."""
+        if type(self).transform is Input.transform:
+            return 1 / x if self.is_log else np.ones(len(x))
         step = self.rounding(x) + 1e-300
         return (self.transform(x + step) - self.transform(x - step)) / ((x + step) - (x - step))
 
     def features(self, x: Array, smooth: bool) -> Array:
         """The columns that a regressor sees. One that is not `smooth` can have a seam."""
         return self.transform(x)[:, None]
+
+    def feature_slopes(self, x: Array, smooth: bool) -> Array:
+        """The derivatives of `features`."""
+        return self.slope(x)[:, None]
 
     def embed(self, unit: Array) -> Array:
         """The smooth features, scaled to the unit interval."""

@@ -28,6 +28,12 @@ class Periodic(Input):
     def features(self, x: Array, smooth: bool) -> Array:
         return self.embed(self.to_unit(x)) if smooth else x[:, None]
 
+    def feature_slopes(self, x: Array, smooth: bool) -> Array:
+        if not smooth:
+            return np.ones((len(x), 1))
+        angles = 2 * np.pi * self.to_unit(x)
+        return np.column_stack([-np.sin(angles), np.cos(angles)]) * np.pi / (self.high - self.low)
+
     def embed(self, unit: Array) -> Array:
         angles = 2 * np.pi * unit
         return (1 + np.column_stack([np.cos(angles), np.sin(angles)])) / 2

@@ -42,6 +42,10 @@ class Queries:
         """The distance to the nearest query. Up to 1 is usual among the queries themselves."""
         return self._tree.query(embedded @ self._whiten)[0] / self._usual_distance
 
+    def metric(self) -> Array:
+        """The matrix after which distances between embedded points are as `remoteness` has them."""
+        return self._whiten / self._usual_distance
+
     @cached_property
     def _neighbours(self) -> Array:
         count = min(2 * (self.unit.shape[1] + 1), len(self._distinct) - 1)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from .._labels import as_floats, column_names, fields, in_order, unmasked
+from .._labels import as_floats, column_names, fields, in_order, plain_points, unmasked
 from .._types import Array
 from .calling import decode
 from .discrete import Categorical, Integer
@@ -117,6 +117,10 @@ class Space:
             X[:, axis] = each.wrap(each.from_unit(column))
         return self.nearest(X)
 
+    def holds(self, X: Array) -> bool:
+        """Whether every point lies within what a table spans."""
+        return not np.count_nonzero((X < self.low) | (X > self.high))
+
     def nearest(self, X: Array) -> Array:
         whole = [each.is_discrete for each in self.inputs]
         X = np.where(whole, X.round(), X) if any(whole) else X
@@ -136,7 +140,7 @@ class Space:
 
     def features(self, X: Array, smooth: bool = True) -> Array:
         """What a regressor sees: the inputs in their own units, with log axes as logarithms."""
-        return np.hstack([i.features(x, smooth) for i, x in self.columns(X)])
+        return np.concatenate([i.features(x, smooth) for i, x in self.columns(X)], axis=1)
 
     def close_seams(self, points: Array, unit: bool) -> tuple[Array, Array]:
         """The points, then copies at `high` of those at a periodic `low`; and each one's row."""
@@ -154,6 +158,13 @@ class Space:
         counts = [each.features(np.full(1, each.high), smooth).shape[1] for each in self.inputs]
         return np.repeat(np.arange(len(counts)), counts)
 
+    def frame(self) -> tuple[Array, Array, Array]:
+        """The columns, origin and widths that take smooth `features` to embedded points."""
+        source, spans = self.feature_inputs(), np.array([i.span for i in self.inputs], dtype=float)
+        spans[np.bincount(source) > 1] = 0, 1  # several features of one input lie in that interval
+        columns = np.flatnonzero(self.free[source])
+        return columns, spans[source[columns], 0], spans[source[columns], 1]
+
     def decode(self, X: Array) -> Array:
         """Points as the user sees them."""
         return decode(self.inputs, X)
@@ -165,6 +176,9 @@ class Space:
 
         A value that a log axis cannot take is refused, unless the points may lie `anywhere`.
         """
+        points = plain_points(X, len(self.names)) if self.has_numbers_only else None
+        if points is not None and self.holds(points) and self.has_walls.all():
+            return points
         n_inputs, given = len(self.names), column_names(X)
         labels = self.labels or labels
         if labels is None and given and sorted(given) != sorted(self.names):

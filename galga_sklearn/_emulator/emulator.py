@@ -67,6 +67,13 @@ class Emulator:
             fields[:, rows] = piece.forecast(X[rows])
         return Forecast(*fields)
 
+    def std(self, X: Array) -> Array:
+        """Within each point's piece, and for the chance that it lies in another."""
+        mean, std = self.forecast(X, labels := self.piece_at(X))
+        chance, other = self.elsewhere(X, labels, mean)
+        chance[self._nodes.query(X)[0] < SAME_POINT] = 0
+        return np.hypot(std, np.sqrt(chance)[:, None] * (other - mean))
+
     def elsewhere(self, X: Array, labels: Array, mean: Array) -> tuple[Array, Array]:
         """The chance that each point lies in another piece, and the outputs in the likeliest."""
         if self.border is None:

@@ -4,10 +4,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from .._smooth.patches import interpolate
+from .._smooth.roughness import Roughness
 from .._smooth.solve import Solution
 from .._smooth.surface import binary_scale
 from .._types import Array
@@ -47,15 +47,8 @@ class Member:
     def forecast(self, X: Array) -> Forecast:
         latent, stds = self.solution.moments(X)
         mean, slopes = self._back(latent)
-        scale, near = slopes * np.hypot(stds, self.kernel.nugget**0.5)[:, None], self.neighbours(X)
-        standardised = self._left_out[0] / self._left_out[1][:, None]
-        variance = sum(standardised[nodes] ** 2 for nodes in near.T) / near.shape[1]
-        return Forecast(mean, scale * np.sqrt(variance))
-
-    def neighbours(self, X: Array) -> Array:
-        """The nearest nodes: as many as the vertices of two simplices."""
-        count = min(2 * (self.X.shape[1] + 1), len(self.X))
-        return self._nodes.query(self.kernel.spread(X), count)[1].reshape(len(X), count)
+        scale = slopes * np.hypot(stds, self.kernel.nugget**0.5)[:, None]
+        return Forecast(mean, scale * self._roughness.at(self.kernel.spread(X)))
 
     def covariance(self, X: Array, units: Array) -> Array:
         """Of the worst output's errors at a few points, in `units`."""
@@ -63,7 +56,7 @@ class Member:
             covariance = self.solution.covariance(X)
         else:  # in a large table, errors are alike over about the distance to the nearest node
             spots = self.kernel.spread(X)
-            reach = self._nodes.query(spots)[0] ** 2 + 1e-24
+            reach = self._roughness.gaps(spots) ** 2 + 1e-24
             covariance = np.exp(
                 -2 * cdist(spots, spots, "sqeuclidean") / np.add.outer(reach, reach)
             )
@@ -110,8 +103,9 @@ class Member:
         return residuals[own], stds[own]
 
     @cached_property
-    def _nodes(self) -> KDTree:
-        return KDTree(self.kernel.spread(self.X))
+    def _roughness(self) -> Roughness:
+        residuals, stds = self._left_out
+        return Roughness(self.kernel.spread(self.X), residuals / stds[:, None], self.X.shape[1])
 
     def _latent(self) -> Array:
         return self.transform.forward(self.y, self.kernel.power)

@@ -6,7 +6,7 @@ from .._types import Array
 from .jit import keep_apart, keep_loops_plain, kernel, routine, step
 
 _FEW_OUTPUTS = 4  # for which a sum in a register is quicker than one in vectors
-_FAR = 1e100  # beyond any table, and yet its square does not overflow
+FAR = 1e100  # beyond any table, and yet its square does not overflow
 
 
 @step
@@ -15,7 +15,7 @@ def place_one(x: Array, origin: Array, matrix: Array, placed: Array) -> None:
     for k in range(len(x)):
         placed[k] = 0.0
         for i in range(k, len(x)):  # the matrix is lower triangular
-            placed[k] += min(max((x[i] - origin[i]) * matrix[i, k], -_FAR), _FAR)
+            placed[k] += min(max((x[i] - origin[i]) * matrix[i, k], -FAR), FAR)
 
 
 @kernel

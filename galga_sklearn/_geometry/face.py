@@ -8,7 +8,7 @@ from .._types import Array
 from .jit import keep_loops_plain, step
 from .lanes import LANES, affine
 
-_CANCELLED = 0.01  # of a squared length: a digit is lost, so the residual is less than normal
+CANCELLED = 0.01  # of a squared length: a digit is lost, so the residual is less than normal
 ON_FACE = 1e-12  # a weight that is only rounding
 _WELL_SHAPED = 1e3  # a simplex's width over its least height, up to which its inverse is accurate
 
@@ -66,7 +66,7 @@ def height_above(points: Array, face: Face, size: int, target: Array) -> float:
     if size > len(target):
         return 0.0
     after = _squared_norm(face.residual)
-    if after < _CANCELLED * before:
+    if after < CANCELLED * before:
         _remove_in_plane_part(face, size, size)
         after = _squared_norm(face.residual)
     return np.sqrt(after)

@@ -29,13 +29,13 @@ from .jit import keep_loops_plain, kernel, routine, step
 from .share import Waiting, new_waiting, record, share_face, take_turn
 from .tree import Ball, Tree, clearance, first_contact, nearby_node, new_ball, rebase
 
-_ARRIVED = 1e-15  # a distance that is only rounding
-_FLATNESS = 2e-14  # a node this near a face's plane is in it
-_LOOSENING = 10  # a walk that stalls gives up one digit of flatness at a time
-_MAX_FLATNESS = 1e-9  # the most that rounding explains: a walk stalled this near has arrived
-_HOPELESS_FLATNESS = 1e3 * _MAX_FLATNESS  # any looser, and the answer could be visibly wrong
+ARRIVED = 1e-15  # a distance that is only rounding
+FLATNESS = 2e-14  # a node this near a face's plane is in it
+LOOSENING = 10  # a walk that stalls gives up one digit of flatness at a time
+MAX_FLATNESS = 1e-9  # the most that rounding explains: a walk stalled this near has arrived
+HOPELESS_FLATNESS = 1e3 * MAX_FLATNESS  # any looser, and the answer could be visibly wrong
 _NEAREST_ROUNDING = 100  # times the usual: a point that a walk has found carries its rounding
-_LONG_MOVE = 1e3  # a centre this far out, in edge lengths, is too coarse to break ties
+LONG_MOVE = 1e3  # a centre this far out, in edge lengths, is too coarse to break ties
 WARM_REACH = 3.0  # how far, in its own widths, a walk may start from the last simplex
 _MOST_CREDIT = 20_000  # how much work sharing may waste before it is tried only now and then
 _FIRST_CREDIT = _MOST_CREDIT // 10  # little is lost on a batch that sharing does not suit
@@ -84,18 +84,18 @@ def _pivot_to(
         face.vertices[0], face.weights[0] = nearby_node(tree, query, skip), 1.0
         for k in range(n_dims):
             ball.centre[k] = 0.0
-    flatness, closest, idle, sound = _FLATNESS, np.inf, 0, True
+    flatness, closest, idle, sound = FLATNESS, np.inf, 0, True
     for _ in range(max_pivots):
         size, distance = _approach(tree, face, ball, size, query)
-        if not distance > _ARRIVED:
+        if not distance > ARRIVED:
             return size, distance, sound
         idle = 0 if distance < closest else idle + 1
         closest = min(closest, distance)
         if idle > n_dims:  # rounding makes coplanar nodes seem to lie ahead
-            flatness, idle = _LOOSENING * flatness, 0
-            if flatness > _MAX_FLATNESS and distance < _MAX_FLATNESS:
+            flatness, idle = LOOSENING * flatness, 0
+            if flatness > MAX_FLATNESS and distance < MAX_FLATNESS:
                 return size, distance, sound
-            if flatness > _HOPELESS_FLATNESS:
+            if flatness > HOPELESS_FLATNESS:
                 break
         for k in range(n_dims):
             ball.direction[k] = face.residual[k] * (1 / distance)
@@ -108,7 +108,7 @@ def _pivot_to(
             continue
         for k in range(n_dims):
             ball.centre[k] = ball.moved[k]
-        sound &= move < _LONG_MOVE * face.local[size, size - 1]
+        sound &= move < LONG_MOVE * face.local[size, size - 1]
         face.weights[size] = 0.0
         size += 1
     return size, np.nan, False
@@ -131,7 +131,7 @@ def recentre(tree: Tree, face: Face, ball: Ball, size: int) -> bool:
         for i in range(size - 1):
             ball.centre[k] += along[i] * face.basis[i, k]
         radius += abs(ball.centre[k])
-    return size > 1 and radius < _LONG_MOVE * height
+    return size > 1 and radius < LONG_MOVE * height
 
 
 @step
@@ -170,7 +170,7 @@ def walk(
     size, gap, sound = _pivot_to(tree, face, ball, size, query, skip, max_pivots)
     if (gap > give_up and skip < 0) or np.isnan(gap):
         return size, gap
-    if gap > _ARRIVED and not sound:
+    if gap > ARRIVED and not sound:
         for k in range(len(query)):
             ball.nearest[k] = 0.0
             for i in range(size):
@@ -234,7 +234,7 @@ def _locate_all(
         record(face, size, face.weights, vertices[row], weights[row])
 
         is_simplex = size > n_dims and not np.isnan(face.gradients[0, 0])
-        is_facet = size == n_dims and gaps[row] > _MAX_FLATNESS
+        is_facet = size == n_dims and gaps[row] > MAX_FLATNESS
         is_shareable = (is_simplex or is_facet) and least_weight(face, size) > _WELL_INSIDE
         if len(waiting.unanswered) and is_shareable:
             credit = min(credit + _CREDIT_PER_WALK, _MOST_CREDIT)

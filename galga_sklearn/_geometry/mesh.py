@@ -26,7 +26,7 @@ _LOCATED_AT_ONCE = 2**15  # keeps a group's queries and answers in the processor
 _MOST_UNSORTED = 64  # sorting so few queries would cost more than it saves
 _FEWEST_SHARING = 256  # fewer queries seldom fall in the same simplex
 _FEWEST_TURNS = 8  # groups for each thread, so that the threads finish together
-_MAX_PIVOTS = 20_000  # far more than any sound walk takes
+MAX_PIVOTS = 20_000  # far more than any sound walk takes
 _DOUBLE = np.dtype(float)
 _NO_SKIPS = np.zeros(0, np.int64)
 
@@ -50,7 +50,7 @@ def locate_in(
     negligible: float = ON_FACE,
 ) -> Located:
     skips = _NO_SKIPS if skips is None else skips
-    found = Located(*locate(tree, placed, skips, give_up, negligible, _MAX_PIVOTS, share))
+    found = Located(*locate(tree, placed, skips, give_up, negligible, MAX_PIVOTS, share))
     _check_arrival(found.gaps)
     return found
 
@@ -131,7 +131,7 @@ class Mesh:
             prepared = self._spare.pop()
         except IndexError:
             prepared = prepare(self.tree, self.origin, self.matrix)
-        done, any_gap = follow(*prepared, values, X, _MAX_PIVOTS, out)
+        done, any_gap = follow(*prepared, values, X, MAX_PIVOTS, out)
         gaps = prepared[-1][:done].copy() if any_gap else None
         self._spare.append(prepared)
         if gaps is not None:

@@ -23,21 +23,35 @@ def triangulate(X: Array) -> Array:
     if n_dims == 1:
         order = np.argsort(X[:, 0])
         return np.sort(np.column_stack([order[:-1], order[1:]]), axis=1)
-    none = np.empty((0, n_dims + 1), int)
     if n_dims <= _MAX_DIMS_FOR_QHULL:
         try:
             return np.sort(Delaunay(X).simplices, axis=1)
         except (QhullError, ValueError):
-            return none
+            return np.empty((0, n_dims + 1), int)
     tree, order = build_tree((X - X.mean(axis=0)) / np.ptp(X, axis=0).max())
-    rng = np.random.default_rng(0)
-    first = locate_in(tree, rng.dirichlet(np.ones(len(X)), 1) @ tree.points).vertices[0]
-    if len(set(first)) <= n_dims:
-        return none
-    tags = rng.integers(2**62, size=len(X))
-    simplices = order.astype(np.int32)[_wrap(tree, new_face(n_dims), new_ball(n_dims), first, tags)]
+    simplices = order.astype(np.int32)[wrap(tree)]
     simplices.sort(axis=1)
     return simplices
+
+
+def wrap(tree: Tree) -> Array:
+    """The simplices that walks in the tree end in, ties broken alike; none if the nodes are flat."""
+    (n_nodes, n_dims), rng = tree.points.shape, np.random.default_rng(0)
+    first = locate_in(tree, rng.dirichlet(np.ones(n_nodes), 1) @ tree.points).vertices[0]
+    if len(set(first)) <= n_dims:
+        return np.empty((0, n_dims + 1), np.int32)
+    return _wrap(tree, new_face(n_dims), new_ball(n_dims), first, rng.integers(2**62, size=n_nodes))
+
+
+def facing_entries(simplices: Array) -> Array:
+    """For each vertex, the flat index of the one beyond the opposite facet; -1 at the hull."""
+    size = simplices.shape[1]
+    others = [np.delete(simplices, left, axis=1) for left in range(size)]
+    facets = np.sort(np.stack(others, axis=1).reshape(-1, size - 1), axis=1)
+    order, facing = np.lexsort(facets.T), np.full(len(facets), -1)
+    shared = np.flatnonzero((facets[order[1:]] == facets[order[:-1]]).all(axis=1))
+    facing[order[shared]], facing[order[shared + 1]] = order[shared + 1], order[shared]
+    return facing
 
 
 @routine
@@ -72,7 +86,7 @@ def _wrap(tree: Tree, face: Face, ball: Ball, first: Array, tags: Array) -> Arra
     for node in first:
         open_facets.add(whole ^ tags[node])
 
-    current = 0
+    current, discarded = 0, 0
     while current < count:
         whole = 0
         for node in simplices[current]:
@@ -92,8 +106,12 @@ def _wrap(tree: Tree, face: Face, ball: Ball, first: Array, tags: Array) -> Arra
                 side = facet ^ tags[node] ^ tags[simplices[count, i]]
                 if side in open_facets:
                     open_facets.discard(side)
+                    discarded += 1
                 else:
                     open_facets.add(side)
+                # numba's set never clears its tombstones, and loops for ever once they fill it.
+                if 2 * discarded > len(open_facets):
+                    open_facets, discarded = open_facets.copy(), 0
             count += 1
         current += 1
     return simplices[:count]

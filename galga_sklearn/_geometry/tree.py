@@ -10,7 +10,7 @@ from .screen import BLOCK, in_blocks, lowest_bit, screen_block
 
 # Small enough to leave a table in general position alone, large enough to outweigh rounding.
 _TIE_BREAK = 1e-9
-_TIE_BREAK_ROOM = 0.999999  # shrinks a squared distance by more than the tie-break can
+TIE_BREAK_ROOM = 0.999999  # shrinks a squared distance by more than the tie-break can
 _FLOAT32_ROOM = 5e-7  # a few roundings, for each term of a screen
 _UNBOUNDED = 1e100  # as good as infinite, and yet its square does not overflow
 _MOST_LEAF_DOUBLINGS = 4  # by then a search scans most of the nodes anyway
@@ -39,11 +39,14 @@ def tie_breaker(n_dims: int) -> Array:
     return -_TIE_BREAK * (0.75 + 0.25 * np.sin(1 + high * (high + 1) // 2 + low))
 
 
-def build_tree(points: Array) -> tuple[Tree, Array]:
-    """Return the tree, and the row of `points` that each of its nodes came from."""
+def build_tree(points: Array, leaf_size: int | None = None) -> tuple[Tree, Array]:
+    """Return the tree, and the row of `points` that each of its nodes came from.
+
+    The kernels here need a `leaf_size` of whole blocks, as the default is.
+    """
     n_points, n_dims = points.shape
     # Boxes exclude less as the dimension rises, so leaves grow with it.
-    leaf_size = BLOCK * 2 ** min(max(n_dims // 2 - 1, 0), _MOST_LEAF_DOUBLINGS)
+    leaf_size = leaf_size or BLOCK * 2 ** min(max(n_dims // 2 - 1, 0), _MOST_LEAF_DOUBLINGS)
     n_leaves = 1 << (-(-n_points // leaf_size) - 1).bit_length()
     boxes = np.empty((2 * n_leaves, n_dims, 2))
     boxes[:] = np.inf, -np.inf
@@ -163,7 +166,7 @@ def _may_hold_contact(tree: Tree, ball: Ball, base: int, cell: int) -> bool:
         low = tree.boxes[cell, k, 0] - tree.points[base, k]
         high = tree.boxes[cell, k, 1] - tree.points[base, k]
         nearest = min(max(ball.moved[k], low), high)
-        power += nearest * (_TIE_BREAK_ROOM * nearest - 2 * ball.moved[k])
+        power += nearest * (TIE_BREAK_ROOM * nearest - 2 * ball.moved[k])
         reach += max(low * ball.direction[k], high * ball.direction[k])
     return power <= 0 and reach > 0
 

@@ -107,6 +107,11 @@ class Model:
         """Learn from the surrogates, the best first. `prediction` is that one's at the probes."""
         self.prediction = prediction
 
+    @property
+    def is_the_stand_in(self) -> bool:
+        """Whether, once adapted, it is the very model that the strategy goes by."""
+        return False
+
     @cached_property
     def at_probes(self) -> Array:
         return self.predict(self.prediction.points)
@@ -122,6 +127,8 @@ class Model:
 
     def best_guess(self, points: Array) -> Array | None:
         """A better guess at the truth than the model's own, if there is one."""
+        if self.is_the_stand_in:
+            return None
         return self.clip(points, self.prediction.surrogate.predict(points))
 
     def pace(self) -> float:

@@ -38,12 +38,12 @@ class KernelModel(Model):
             return
         self.surrogate = next(each for each in surrogates if each.kernel.name in self.stored_as)
         kernel, log = self.surrogate.hyperparameters
-        embedded, source = domain.embed(table.X), domain.feature_inputs()
-        middle, varies = (embedded.min(axis=0) + embedded.max(axis=0)) / 2, domain.free[source]
-        # An input that gives several features gives them in the unit interval.
-        spans = np.array([each.span[1] for each in domain.inputs])
-        widths = np.where(np.bincount(source) > 1, 1, spans)[source][varies]
-        length_scale, warp = np.full(len(source), np.inf), np.zeros(len(source))
+        embedded, (varies, _, widths) = domain.embed(table.X), domain.frame()
+        middle, size = (
+            (embedded.min(axis=0) + embedded.max(axis=0)) / 2,
+            len(domain.feature_inputs()),
+        )
+        length_scale, warp = np.full(size, np.inf), np.zeros(size)
         length_scale[varies] = widths / (kernel.rates * np.exp(kernel.warps * (middle - 0.5)))
         warp[varies] = kernel.warps / widths
         self.template = self._with(kernel.name, length_scale, warp, log)
@@ -58,8 +58,9 @@ class KernelModel(Model):
     def loo_errors(self) -> Array:
         return self.surrogate.loo_errors if self.surrogate else super().loo_errors
 
-    def best_guess(self, points: Array) -> Array | None:
-        return None if self.surrogate else super().best_guess(points)
+    @property
+    def is_the_stand_in(self) -> bool:
+        return self.surrogate is not None
 
     def place(self, table: Table, n: int, rng: np.random.Generator) -> Array:
         solution = self.surrogate and self.surrogate.surface.solution

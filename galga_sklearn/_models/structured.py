@@ -46,14 +46,9 @@ class StructuredModel(Model):
         self.prediction, domain = prediction, self.table.domain
         if not isinstance(prediction, EmulatorPrediction):
             return
-        self.own, source = prediction, domain.feature_inputs()
-        # An input that gives several features gives them in the unit interval.
-        spans = np.array([each.span for each in domain.inputs], dtype=float)
-        spans[np.bincount(source) > 1] = 0, 1
-        columns = np.flatnonzero(domain.free[source])
-        origin, widths = spans[source[columns]].T.tolist()
+        self.own, (columns, origin, widths) = prediction, (part.tolist() for part in domain.frame())
         structure = prediction.surrogate.emulator.standing_alone()
-        structure = replace(structure, columns=columns.tolist(), origin=origin, widths=widths)
+        structure = replace(structure, columns=columns, origin=origin, widths=widths)
         self.template = self.regressor(structure=structure.dumps())
 
     @cached_property
@@ -64,8 +59,9 @@ class StructuredModel(Model):
     def loo_errors(self) -> Array:
         return self.own.surrogate.loo_errors if self.own else super().loo_errors
 
-    def best_guess(self, points: Array) -> Array | None:
-        return None if self.own else super().best_guess(points)
+    @property
+    def is_the_stand_in(self) -> bool:
+        return self.own is not None
 
     def place(self, table: Table, n: int, rng: np.random.Generator) -> Array:
         """Within the pieces and on their borders, in proportion to the loss that each brings."""

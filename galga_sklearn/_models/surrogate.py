@@ -3,9 +3,9 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._smooth.patches import interpolate
+from .._smooth.roughness import Roughness
 from .._smooth.surface import Hyperparameters, Surface
 from .._types import Array
 from .prediction import SIGMAS
@@ -39,8 +39,8 @@ class Surrogate:
         else:
             own = np.arange(len(own))
         self.residuals, stds = (part[own] for part in solution.left_out())
-        self.standardised = self.residuals / stds[:, None]
-        self._nodes = KDTree(self.stretch(self.X))
+        standardised = self.residuals / stds[:, None]
+        self.roughness = Roughness(self.stretch(self.X), standardised, self.X.shape[1])
 
     def stretch(self, points: Array) -> Array:
         return self.kernel.stretch(self.embed(points))
@@ -57,9 +57,7 @@ class Surrogate:
         return []
 
     def neighbours(self, points: Array) -> Array:
-        """The nearest nodes: as many as the vertices of two simplices."""
-        count = min(2 * (self.X.shape[1] + 1), len(self.X))
-        return self._nodes.query(self.stretch(points), count)[1]
+        return self.roughness.neighbours(self.stretch(points))
 
 
 class SurrogatePrediction:
@@ -90,10 +88,7 @@ class SurrogatePrediction:
     def std(self) -> Array:
         """The predictive standard deviation of the worst output, in multiples of the tolerance."""
         surrogate = self.surrogate
-        unit = 2.0 ** np.frexp(np.abs(surrogate.standardised).max(axis=0))[1]  # squares overflow
-        squared = (surrogate.standardised / unit) ** 2
-        variance = sum(squared[column] for column in self.neighbours.T) / self.neighbours.shape[1]
-        shift = self.kernel_std[:, None] * np.sqrt(variance) * unit
+        shift = self.kernel_std[:, None] * surrogate.roughness.among(self.neighbours)
         own = surrogate.surface.from_latent(self.latent + shift) - self.mean
         std = np.hypot(own, self._disagreement / SIGMAS)
         return self.inflation * self.tolerance.errors(self.mean + std, self.mean)
@@ -103,5 +98,5 @@ class SurrogatePrediction:
         n_points, n_near = self.neighbours.shape
         nodes = self.neighbours[np.arange(n_points), rng.integers(n_near, size=n_points)]
         scale = self.inflation * self.kernel_std * rng.choice([-1, 1], n_points)
-        shift = scale[:, None] * self.surrogate.standardised[nodes]
+        shift = scale[:, None] * self.surrogate.roughness.standardised[nodes]
         return self.surrogate.surface.from_latent(self.latent + shift) + self._disagreement

@@ -14,6 +14,10 @@ class Undefined:
         self._scale = np.where(spans > 0, spans, np.inf)
         self._nodes, self.missing = features / self._scale, missing
 
+    def placed(self) -> tuple[Array, Array]:
+        """The matrix that takes features to where nearness is judged, and the nodes there."""
+        return np.diag(1 / self._scale), self._nodes
+
     def at(self, features: Array) -> Array:
         """Which outputs are undefined at each point, (n, K)."""
         return self.missing[KDTree(self._nodes).query(features / self._scale)[1]]

@@ -30,6 +30,14 @@ class TableRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return super().score(X, unmasked(outputs_in_order(self, X, y)), sample_weight)
 
 
+def shows_its_errors(nodes: Array) -> bool:
+    """Whether there are more nodes than a plane can pass through. If not, any error is possible."""
+    if len(nodes) > nodes.shape[1] + 1:
+        return True
+    steps = (nodes - nodes[0]) / (np.ptp(nodes, axis=0) + 1e-300)
+    return bool(len(nodes) > np.linalg.matrix_rank(steps) + 1)
+
+
 def check_finite(values: Array, name: str) -> None:
     """Refuse NaN and inf, naming the first row that has one."""
     for start in range(0, len(values), _ROWS_AT_ONCE):

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,15 @@ from .._geometry.follow import FOLLOWED_AT_ONCE
 from .._geometry.mesh import Located, Mesh
 from .._geometry.slopes import slopes
 from .._types import Array
-from .checks import TableRegressor, check_queries, check_table
+from .checks import TableRegressor, check_queries, check_table, shows_its_errors
+from .linear_errors import LinearErrors
 from .metric import resolve_metric
 from .repeats import Nodes
 
 MAX_INPUTS = 100
 MAX_NODES = 5_000_000
 _FAR = 0.05  # outside by this share of the table's size
+_INDEXED = "_mesh", "_nodes", "_errors"
 _MANY_OUTPUTS = 64  # from which adding them up is most of the work, and is worth sharing out
 
 
@@ -85,14 +87,19 @@ class DelaunayLinearRegressor(TableRegressor):
         self._nodes.warn_of_conflicts()
         return self
 
-    def predict(self, X: ArrayLike) -> Array:
-        """Interpolate at each row of `X`."""
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Interpolate at each row of `X`.
+
+        With `return_std`, return (values, standard deviations). Those are scaled to the table's own
+        errors at nodes that were left out.
+        """
         queries = check_queries(self, X)
         self._check_settings()
         result = np.empty((len(queries), self._nodes.values.shape[1]))
         if (outside := self._read(queries, result)) < len(queries):
             self._apply_rule(queries, outside)
-        return result if self.y_.ndim > 1 else result[:, 0]
+        values = result if self.y_.ndim > 1 else result[:, 0]
+        return (values, self._std(queries).reshape(values.shape)) if return_std else values
 
     def loo_predict(self) -> Array:
         """Predict each node from all the others, as a refit without it under `metric_` would."""
@@ -154,7 +161,7 @@ class DelaunayLinearRegressor(TableRegressor):
     def __getstate__(self) -> dict[str, object]:
         # Only the table is stored, so a pickle does not depend on the search structures.
         state = super().__getstate__()
-        return {name: value for name, value in state.items() if name not in ("_mesh", "_nodes")}
+        return {name: value for name, value in state.items() if name not in _INDEXED}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)
@@ -174,6 +181,19 @@ class DelaunayLinearRegressor(TableRegressor):
     def _index(self) -> None:
         self._mesh = Mesh(self.X_, np.linalg.cholesky(self.metric_))
         self._nodes = Nodes(self._mesh.node_of_row, self.y_)
+        self._errors: list[LinearErrors] = []  # dearer than the fit, so made when first asked for
+
+    def _std(self, queries: Array) -> Array:
+        result = np.full((len(queries), self._nodes.values.shape[1]), np.inf)
+        if not self._errors and shows_its_errors(nodes := self.X_[self._nodes.first_rows]):
+            self._errors.append(LinearErrors(self._mesh, nodes, self._nodes.values))
+
+        def judge(rows: Array, found: Located) -> None:
+            result[rows] = self._errors[0].std(self._mesh.place(queries[rows]), found)
+
+        if self._errors:
+            self._visit(queries, judge)
+        return result
 
     def _read(self, queries: Array, out: Array) -> int:
         """In order while that is quick, and then sorted. Return the first row outside."""

@@ -22,8 +22,13 @@ from .._outputs.outputs import Outputs, Part
 from .._outputs.undefined import Undefined
 from .._smooth.surface import binary_scale
 from .._types import Array, Regressor
+from .checks import TableRegressor
 from .delaunay import DelaunayLinearRegressor
 from .filling import fill_gaps_in
+
+USE_A_BUILT_IN = (
+    "Set estimator to 'linear', 'auto', 'structured', 'gp' or 'rbf', which keeps the runs"
+)
 
 
 class Encoder(TransformerMixin, BaseEstimator):
@@ -79,16 +84,26 @@ class EncodedRegressor(Pipeline):
         self.steps[-1] = "regressor", regressor
         return self
 
-    def predict(self, X: ArrayLike, **options: object) -> Array:
-        return self.predict_points(self[0].space.read_points(X), **options)
+    def predict(self, X: ArrayLike, **options: object) -> Any:
+        return self.predict_points(self._encoder.space.read_points(X), **options)
 
-    def predict_points(self, points: Array, **options: object) -> Array:
-        predicted = self[-1].predict(self[0].features(points), **options)
-        if options or not len(points):  # such as return_std, which is the regressor's own affair
-            return predicted
-        rows = np.reshape(predicted, (len(points), -1))
+    def predict_points(self, points: Array, **options: object) -> Any:
+        regressor = self.steps[-1][1]
+        predicted = regressor.predict(self._encoder.features(points), **options)
+        if isinstance(predicted, tuple) and isinstance(regressor, TableRegressor):
+            values, stds = (self._joined(points, each) for each in predicted)
+            return values, np.abs(stds)
+        # Options are otherwise the regressor's own affair.
+        return predicted if any(options.values()) else self._joined(points, predicted)
+
+    @property
+    def _encoder(self) -> Encoder:
+        return self.steps[0][1]  # indexing a pipeline takes longer than reading a table
+
+    def _joined(self, points: Array, rows: Array) -> Array:
+        rows = np.reshape(rows, (len(points), self.outputs_.width))
         if self.undefined_ is not None:
-            rows = np.where(self.undefined_.at(self[0].space.features(points)), np.nan, rows)
+            rows = np.where(self.undefined_.at(self._encoder.space.features(points)), np.nan, rows)
         return self.outputs_.join(rows)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
@@ -110,11 +125,14 @@ class EncodedRegressor(Pipeline):
     @available_if(lambda self: hasattr(self[-1], "jacobian"))
     def jacobian(self, X: ArrayLike) -> Array:
         """(queries, outputs, inputs). It is NaN along a category, and for an undefined output."""
-        space, points = self[0].space, self[0].space.read_points(X)
-        first = np.unique(space.feature_inputs(self[0].smooth), return_index=True)[1]
-        columns = zip(space.inputs, points.T, strict=True)
-        slopes = np.array([i.slope(x) if i.is_ordered else np.nan * x for i, x in columns]).T
-        result = self[-1].jacobian(self[0].features(points))[..., first] * slopes[:, None]
+        return self.jacobian_points(self._encoder.space.read_points(X))
+
+    def jacobian_points(self, points: Array) -> Array:
+        space, smooth = self._encoder.space, self._encoder.smooth
+        slopes = [each.feature_slopes(x, smooth) for each, x in space.columns(points)]
+        firsts = np.cumsum([0, *(each.shape[1] for each in slopes[:-1])])
+        by_feature = self.steps[-1][1].jacobian(self._encoder.features(points))
+        result = np.add.reduceat(by_feature * np.hstack(slopes)[:, None], firsts, axis=2)
         if self.undefined_ is not None:
             result[self.undefined_.at(space.features(points))] = np.nan
         size = self.outputs_.size
@@ -210,11 +228,26 @@ def predict_points(estimator: Regressor, points: Array) -> Array:
     return getattr(estimator, "predict_points" if is_encoded else "predict")(points)
 
 
+def jacobian_points(estimator: Regressor, points: Array) -> Array:
+    """The same of `jacobian`."""
+    if not hasattr(regressor := inner_regressor(estimator), "jacobian"):
+        raise ValueError(f"{type(regressor).__name__} has no jacobian. {USE_A_BUILT_IN}.")
+    is_encoded = isinstance(estimator, EncodedRegressor)
+    return getattr(estimator, "jacobian_points" if is_encoded else "jacobian")(points)
+
+
+def std_points(estimator: Regressor, points: Array) -> Array:
+    """The regressor's own standard deviations, as real rows without gaps."""
+    if not isinstance(regressor := inner_regressor(estimator), TableRegressor):
+        raise ValueError(f"{type(regressor).__name__} has no error bars. {USE_A_BUILT_IN}.")
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+        stds = _projecting(regressor).predict(_features(estimator, points), return_std=True)[1]
+    return stds.reshape(len(points), -1)
+
+
 def predict_anywhere(estimator: Regressor, points: Array) -> Array:
     """Real rows without gaps, and without complaint even if the table refuses to extrapolate."""
-    regressor = inner_regressor(estimator)
-    if getattr(regressor, "extrapolation", "project") in ("nan", "raise"):
-        regressor = deepcopy(regressor).set_params(extrapolation="project")
+    regressor = _projecting(inner_regressor(estimator))
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
         return np.asarray(regressor.predict(_features(estimator, points))).reshape(len(points), -1)
 
@@ -226,6 +259,12 @@ def weights_at(estimator: Regressor, points: Array) -> csr_array:
     if rows is None or len(rows) == rows.max() + 1:
         return weights
     return weights @ csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
+
+
+def _projecting(regressor: Regressor) -> Any:
+    if getattr(regressor, "extrapolation", "project") in ("nan", "raise"):
+        return deepcopy(regressor).set_params(extrapolation="project")
+    return regressor
 
 
 def _features(estimator: Regressor, points: Array) -> Array:

@@ -13,11 +13,11 @@ from .._smooth.kernels import GP_KERNELS, RBF_KERNELS, Kernel
 from .._smooth.surface import Hyperparameters, Surface, binary_scale
 from .._smooth.tuning import loo_score, rows_apart, tune
 from .._types import Array
-from .checks import TableRegressor, check_queries, check_table
+from .checks import TableRegressor, check_queries, check_table, shows_its_errors
 from .repeats import Nodes
 
 _LEAST_UNIT = 0.01  # of an output's spread, so that values near zero do not rule the fit
-_SOLVED = ("_nodes", "_surface", "_emulator", "_expanded")
+_SOLVED = ("_nodes", "_shows_its_errors", "_surface", "_emulator", "_expanded")
 
 
 def natural_units(y: Array) -> Array:
@@ -41,7 +41,11 @@ class SmoothRegressor(TableRegressor):
         queries = check_queries(self, X)
         values = self._expansion.values(queries)
         values = values if self.y_.ndim > 1 else values[:, 0]
-        return (values, self._std(queries).reshape(values.shape)) if return_std else values
+        if not return_std:
+            return values
+        if len(queries) and self._shows_its_errors:
+            return values, self._std(queries).reshape(values.shape)
+        return values, np.full(values.shape, np.inf)
 
     def jacobian(self, X: ArrayLike) -> Array:
         """The derivatives of `predict`, (queries, outputs, inputs), in the user's units."""
@@ -67,6 +71,7 @@ class SmoothRegressor(TableRegressor):
 
     def _solve(self) -> None:
         self._nodes = Nodes.of_table(self.X_, self.y_)
+        self._shows_its_errors = shows_its_errors(self.X_[self._nodes.first_rows])
         self._expanded: list[Expansion] = []
 
     def _expand(self) -> Expansion:
@@ -122,6 +127,9 @@ class _KernelRegressor(SmoothRegressor):
             raise ValueError("loo_predict needs at least 2 rows; the table has 1.")
         predictions = self._surface.loo_predict()[self._nodes.of_row]
         return self._nodes.with_repeats_left_out(predictions).reshape(self.y_.shape)
+
+    def _std(self, queries: Array) -> Array:
+        return self._surface.std((queries - self._low) / self._span)
 
     def _expand(self) -> Expansion:
         frame = Frame(np.arange(len(self._low)), self._low, self._span)

@@ -88,8 +88,8 @@ class StructuredGPRegressor(SmoothRegressor):
         unit, values = structure.to_unit(self.X_[self._nodes.first_rows]), self._nodes.values
         self._emulator = Emulator(structure, unit, values, _units(values))
 
-    def _unit(self, X: Array) -> Array:
-        return self._emulator.structure.to_unit(X)
+    def _std(self, queries: Array) -> Array:
+        return self._emulator.std(self._emulator.structure.to_unit(queries))
 
 
 def _units(y: Array) -> Array:

@@ -9,6 +9,7 @@ from .._domain.domain import Domain
 from .._runs.ledger import DONE, FAILED, PENDING
 from .._types import Array
 from .findings import findings
+from .review import Review
 from .session import Session
 
 
@@ -85,10 +86,7 @@ class FittedAttributes:
     @property
     def estimator_(self) -> Any:
         """The fitted regressor. It takes the user's units, and works without the sampler."""
-        session = self._started()
-        if not session.ledger.count(DONE):
-            raise NotFittedError("This GALGASampler has no successful run yet.")
-        return session.stop.outcome().assessment.model.estimator
+        return self._fitted().assessment.model.estimator
 
     @property
     def estimator_reason_(self) -> str:
@@ -134,6 +132,12 @@ class FittedAttributes:
         if not self.domain_.labels:
             raise AttributeError("The inputs have no names.")
         return np.array(self.domain_.labels, dtype=object)
+
+    def _fitted(self) -> Review:
+        session = self._started()
+        if not session.ledger.count(DONE):
+            raise NotFittedError("This GALGASampler has no successful run yet.")
+        return session.stop.outcome()
 
     def _runs(self) -> tuple[Array, Array]:
         session = self._started()

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._models.prediction import SIGMAS
+from .._models.table import SAME_POINT
 from .._regressors.delaunay import DelaunayLinearRegressor
-from .._regressors.pipeline import predict_anywhere
+from .._regressors.pipeline import predict_anywhere, std_points
 from .._types import Array
 from .review import Review
 
@@ -19,6 +20,19 @@ class OutputErrors(NamedTuple):
     X: Array
     errors: Array
     method: str  # "true", "estimated" or "leave-one-out"
+
+
+def error_bars(review: Review, X: Array) -> Array:
+    """Standard deviations at points in the user's units, as real rows without gaps."""
+    table, assessment, unit = review.table, review.assessment, review.table.domain.to_unit(X)
+    stds = assessment.calibration * std_points(assessment.model.estimator, X)
+    if table.smoother:  # the nodes are themselves uncertain
+        return np.hypot(stds, table.smoother.std(unit))
+    if table.is_complete:  # it may have too few nodes to show its errors, but at those it has none
+        gaps, rows = table.tree(table.X).query(table.domain.embed(unit))
+        known = gaps < SAME_POINT
+        stds[known] = np.abs(assessment.model.predict(table.X) - table.y)[rows[known]]
+    return stds
 
 
 def true_errors(review: Review, X: Array, true: Array) -> OutputErrors:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._draft import draft_of
 from .._export import files, grid
+from .._export.c.source import c_source
 from .._export.table import FittedTable
 from .._types import FilePath
 from .attributes import FittedAttributes
@@ -33,6 +34,17 @@ class Exports(FittedAttributes):
         """As `to_csv`, but an xarray dataset of `X` and `y`, with the model in its attributes."""
         files.write_netcdf(files.to_dataset(self._fitted_table(), outputs), path)
 
+    def to_c(self, path: FilePath, name: str = "galga") -> None:
+        """Write one C99 file that defines `int galga_predict(const double *x, double *y)`.
+
+        The function agrees with `predict` to rounding, and returns 0 where the claim covers `x`.
+        `name` takes the place of "galga". The file's first comment lists the inputs and outputs.
+        """
+        table, stop = self._fitted_table(), self._started().stop
+        parts = c_source(table, name, stop.claim())
+        with draft_of(path) as draft, open(draft, "w", encoding="utf-8") as stream:
+            stream.writelines(parts)
+
     def to_grid(
         self, axes: object = None, outputs: object = None, *, max_bytes: float = 2e9
     ) -> "DataArray":
@@ -54,8 +66,7 @@ class Exports(FittedAttributes):
         return grid.to_grid(self._fitted_table(), axes, outputs, max_bytes)
 
     def _fitted_table(self) -> FittedTable:
-        self.estimator_  # noqa: B018 (refuses a sampler with no table)
-        ledger, review = self._started().ledger, self._started().stop.outcome()
+        review, ledger = self._fitted(), self._started().ledger
         model, (ids, X, y) = review.assessment.model, ledger.table(review.n_results)
         table, whole = model.table, ledger.table()
         if table.is_noisy:  # an audit's single runs do not belong among smoothed nodes

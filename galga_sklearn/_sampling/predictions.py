@@ -1,6 +1,8 @@
 """The sampler's methods that read the table, and say how far it can be trusted."""
 
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +11,12 @@ from sklearn.exceptions import NotFittedError
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
 from .._outputs.rows import Failure, split_rows
-from .._regressors.pipeline import predict_points, r2_of_rows
-from .._types import Array
+from .._regressors.pipeline import jacobian_points, predict_points, r2_of_rows
+from .._types import Array, Regressor
 from .attributes import FittedAttributes
-from .diagnosis import OutputErrors, estimate_errors, true_errors
+from .diagnosis import OutputErrors, error_bars, estimate_errors, true_errors
+from .review import Review
+from .sensitivity import Sensitivity, sensitivity
 
 _FAR = 0.05  # outside the bounds by this share of their range, or of a pinned value
 # A large batch of typical queries has a few just beyond cover, and gets no warning for them.
@@ -20,26 +24,38 @@ _STRAYS, _REMOTE = 0.01, 2
 
 
 class Predictions(FittedAttributes):
-    def predict(self, X: ArrayLike) -> Array:
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """Read the table at each row of `X`. The outputs are flattened, as in `y_`.
 
-        It warns of queries that the error claim does not cover.
+        It warns of queries that the error claim does not cover. With `return_std`, it returns
+        (values, standard deviations), calibrated on the run's errors at points it had not seen.
         """
-        estimator, session = self.estimator_, self._started()
-        domain, shape = session.ledger.domain, session.ledger.outputs.shape or ()
-        points = domain.read_points(X)
-        if not len(points):
-            return np.empty((0, *shape))
-        if not domain.is_box:
-            _warn_unless_covered(domain.remoteness(points))
-            with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-                return np.reshape(predict_points(estimator, points), (-1, *shape))
-        if not session.stop.outcome().assessment.model.warns_outside:
-            far = (np.abs(domain.to_unit(points) - 0.5) > 0.5 + _FAR).any()
-            if far or not np.allclose(points[:, ~domain.free], domain.low[~domain.free], _FAR, 0):
-                message = "Some queries lie far outside the bounds, where no error claim holds."
-                warnings.warn(message, ExtrapolationWarning, stacklevel=2)
-        return np.reshape(predict_points(estimator, points), (-1, *shape))
+        review = self._fitted()
+        outputs, points = review.table.outputs, review.table.domain.read_points(X)
+        values = stds = np.empty((0, *(shape := outputs.shape or ())))
+        if len(points):
+            values = np.asarray(_read(review, predict_points, points)).reshape(-1, *shape)
+        if len(points) and return_std:
+            sizes = error_bars(review, points).reshape(len(points), -1, outputs.size)
+            stds = np.hypot.reduce(sizes, axis=1).reshape(values.shape)  # of a complex one's parts
+            stds[np.isnan(values)] = np.nan
+        return (values, stds) if return_std else values
+
+    def jacobian(self, X: ArrayLike) -> Array:
+        """The derivatives of `predict`, (queries, outputs, inputs), in the user's units.
+
+        They are NaN along a category, and for an undefined output.
+        """
+        review = self._fitted()
+        return _read(review, jacobian_points, review.table.domain.read_points(X))
+
+    def sensitivity(self, n_samples: int = 2**14) -> Sensitivity:
+        """Sobol indices of the fitted model under the domain's distributions. It makes no runs.
+
+        The model is read at `n_samples * (D + 2)` points. Inputs that depend on each other, through
+        constraints or `queries`, are refused.
+        """
+        return sensitivity(self._fitted(), n_samples)
 
     def unflatten(self, y: ArrayLike) -> Array | dict[str, Array]:
         """Rows of `predict` or `y_` in the names and shapes that the simulator returned.
@@ -81,14 +97,14 @@ class Predictions(FittedAttributes):
         With `y` they are true errors, and NaN for a failed run. Without, they are estimates at `X`,
         or at points that stand for the domain.
         """
-        self.estimator_  # noqa: B018 (refuses a sampler with no table)
+        review = self._fitted()
         points = None if X is None else self.domain_.read_points(X)
         if y is None:
-            return estimate_errors(self._started().stop.outcome(), points)
+            return estimate_errors(review, points)
         if points is None:
             raise ValueError("X and y must be given together.")
         true = self._true_outputs(X, y, len(points))
-        return true_errors(self._started().stop.outcome(), points, true)
+        return true_errors(review, points, true)
 
     def in_failed_region(self, X: ArrayLike) -> Array:
         """Which rows of `X` lie where the simulator fails, and the error claim does not hold."""
@@ -109,6 +125,22 @@ class Predictions(FittedAttributes):
         return true
 
 
+def _read(review: Review, method: Callable[[Regressor, Array], Array], points: Array) -> Array:
+    """What the regressor gives, with one warning for points that the claim does not cover."""
+    domain, model = review.table.domain, review.assessment.model
+    if not domain.is_box:
+        if len(points):
+            _warn_unless_covered(domain.remoteness(points))
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            return method(model.estimator, points)
+    if not (model.warns_outside or domain.holds(points)):
+        far = (np.abs(domain.to_unit(points) - 0.5) > 0.5 + _FAR).any()
+        if far or not np.allclose(points[:, ~domain.free], domain.low[~domain.free], _FAR, 0):
+            message = "Some queries lie far outside the bounds, where no error claim holds."
+            warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+    return method(model.estimator, points)
+
+
 def _warn_unless_covered(remoteness: Array) -> None:
     if np.mean(remoteness > 1) > _STRAYS or remoteness.max() > _REMOTE:
         warnings.warn(
@@ -116,5 +148,5 @@ def _warn_unless_covered(remoteness: Array) -> None:
             "constraints, or far from the distributions or queries that the error claim is about. "
             "`covers` tells which.",
             ExtrapolationWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

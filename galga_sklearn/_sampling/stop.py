@@ -166,6 +166,13 @@ class Stop:
 
     # The words.
 
+    def claim(self) -> str:
+        """What can be said of the table now, to someone who has only that."""
+        if (ending := self.ending()) and ending.reason == "converged":
+            return ending.explain()
+        estimate = f"{self._reached()}." if np.isfinite(self.error()) else "Its error is unknown."
+        return f"The table has NOT converged. {estimate}"
+
     def all_failed(self) -> str:
         n_runs = len(self.ledger.results)
         return f"All of the first {n_runs} runs failed. The first error was {self._first_error()}."

@@ -13,7 +13,7 @@ PROFILES = ("gaussian", "matern", "rough", "cubic")
 _GAUSSIAN, _MATERN, _ROUGH, _CUBIC = range(4)
 LINEAR, EXPONENTIAL, BOX_COX = range(3)
 BORDER = -1  # in the place of a piece
-_FADED = 100.0  # an exponent beyond which a kernel is 0, rather than a slow subnormal
+FADED = 100.0  # an exponent beyond which a kernel is 0, rather than a slow subnormal
 _FEW_OUTPUTS = 4  # for which a sum in a register is quicker than one in vectors
 
 
@@ -23,7 +23,7 @@ def _profile(kind: int, squared: float) -> tuple[float, float]:
     if kind == _CUBIC:
         return squared * math.sqrt(squared), 1.5 * math.sqrt(squared)
     reach = squared / 2 if kind == _GAUSSIAN else math.sqrt((5 if kind == _MATERN else 3) * squared)
-    if not reach < _FADED:
+    if not reach < FADED:
         return 0.0, 0.0
     decay = math.exp(-reach)
     if kind == _GAUSSIAN:

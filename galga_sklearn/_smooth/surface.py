@@ -1,5 +1,6 @@
 """A kernel interpolant of outputs, some of them taken in their logarithm."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from .evaluate import EXPONENTIAL, LINEAR
 from .expansion import Summand
 from .kernels import Kernel
 from .patches import interpolate
+from .roughness import Roughness
 
 _LARGEST = 2.0**1020  # leaves room to add a few predictions together
 
@@ -42,7 +44,7 @@ class Surface:
             hyperparameters,
             hyperparameters.log & np.all(y > 0, axis=0),
         )
-        self._scale = binary_scale(y)
+        self._X, self._scale = X, binary_scale(y)
         self._limit = np.maximum(np.abs(y).max(axis=0), _LARGEST)
         self.latent = np.log(y, out=y / self._scale, where=self.logged)
         self._offset = self.latent[0]  # so that a constant output is reproduced exactly
@@ -61,6 +63,17 @@ class Surface:
 
     def loo_predict(self) -> Array:
         return self.from_latent(self.latent - self.solution.left_out()[0])
+
+    def std(self, X: Array) -> Array:
+        """The kernel's own standard deviation, scaled to the errors at nearby nodes."""
+        latent, stds = self.solution.moments(X)
+        slopes = np.where(self.logged, self.from_latent(latent + self._offset), self._scale)
+        return slopes * stds[:, None] * self._roughness.at(self.hyperparameters.kernel.stretch(X))
+
+    @cached_property
+    def _roughness(self) -> Roughness:
+        (residuals, stds), stretch = self.solution.left_out(), self.hyperparameters.kernel.stretch
+        return Roughness(stretch(self._X), residuals / stds[:, None], self._X.shape[1])
 
     def summand(self) -> Summand:
         kinds = np.where(self.logged, EXPONENTIAL, LINEAR)

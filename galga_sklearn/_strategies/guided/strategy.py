@@ -19,6 +19,7 @@ from ..uncertainty import NOISE_SHARE, on_borders
 from .coverage import node_volumes, typical_error
 from .stationary import stationary_guide
 from .structured import structured_guide
+from .trials import calibration
 from .watching import MOST_WATCHED, overlooked, watched
 
 _FIRST_PER_INPUT, _FIRST_EXTRA = 3, 4  # about the fewest nodes that settle a kernel's scales
@@ -78,7 +79,10 @@ class GuidedStrategy(Strategy):
         )
         lacks_corners = model.needs_corners and len(missing_corners(table)) > 0
         evidence = Evidence(guide.is_tested, guide.shortfall, lacks_corners, model)
-        return Assessment(*_with_reserve(table, errors, prediction), model, why, evidence)
+        assessment = Assessment(*_with_reserve(table, errors, prediction), model, why, evidence)
+        if model.is_the_stand_in:
+            assessment.calibration = calibration(table.notes.trials, len(table.X))
+        return assessment
 
     def propose(self, table: RoundTable, n: int | None, rng: np.random.Generator) -> Array:
         assert table.assessment is not None

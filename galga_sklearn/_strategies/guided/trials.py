@@ -13,6 +13,7 @@ _FEWEST_RECENT, _RECENT_SHARE = 10, 4  # older trials tested a much coarser tabl
 _UNTESTED = 2.0  # the inflation before any trial
 _NEGLIGIBLE = 0.2  # errors this far below the tolerance say little about those near it
 _GREATEST_SURPRISE = 4  # beyond this it is one local feature, which its own residual now shows
+_MOST_RECALIBRATED = 6  # likewise, but with room for errors too small to matter to the stop
 _TAKEN_AS_RIGHT = 3  # trials, as a prior: about the weight that gave the truest stops
 
 
@@ -44,14 +45,24 @@ def surprise(trials: list[list[float]], n_nodes: int) -> float:
     return float(np.sqrt(np.mean(ratios**2)))
 
 
+def calibration(trials: list[list[float]], n_nodes: int) -> float:
+    """The same for error bars, in which even errors far below the tolerance count."""
+    found, expected = _recent(trials, n_nodes)
+    ratios = np.minimum(found / (expected + 1e-300), _MOST_RECALIBRATED)
+    return float(np.sqrt(np.mean(np.append(ratios, np.ones(_TAKEN_AS_RIGHT)) ** 2)))
+
+
+def _recent(trials: list[list[float]], n_nodes: int) -> Array:
+    return np.reshape(trials[-max(_FEWEST_RECENT, n_nodes // _RECENT_SHARE) :], (-1, 2)).T
+
+
 def _recent_ratios(trials: list[list[float]], n_nodes: int) -> Array:
     """Errors found, over those expected.
 
     Runs are placed where the error is expected to be large, so their errors are no sample of the
     domain. Their ratio to the expected error does carry over.
     """
-    recent = trials[-max(_FEWEST_RECENT, n_nodes // _RECENT_SHARE) :]
-    found, expected = np.reshape(recent, (-1, 2)).T
+    found, expected = _recent(trials, n_nodes)
     return np.minimum(found / np.maximum(expected, _NEGLIGIBLE), _GREATEST_SURPRISE)
 
 

@@ -1,0 +1,91 @@
+"""The numbers that each kind of regressor needs in C."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..._geometry import batch, face, locate, mesh, tree
+from ..._geometry.simplices import facing_entries, wrap
+from ..._regressors.delaunay import DelaunayLinearRegressor
+from ..._regressors.pipeline import USE_A_BUILT_IN
+from ..._regressors.smooth import GPRegressor, RBFRegressor, SmoothRegressor
+from ..._regressors.structured import StructuredGPRegressor
+from ..._smooth.evaluate import FADED
+from ..._smooth.expansion import SAME_POINT
+from ..._types import Array, Regressor
+
+Numbers: TypeAlias = dict[str, Array | float]  # by the name that the C code knows each by
+
+_LEAF_SIZE = 8  # nodes; without vector screens, small leaves are the quickest
+_MOST_LISTED = 200_000  # simplices, reckoned as D! for each node: a few megabytes of source
+_MAX_STEPS = 200  # across listed simplices, beyond which pivoting is quicker
+
+
+def model_for_c(regressor: Regressor) -> tuple[str, Numbers]:
+    """The file of code that reads a regressor, and its numbers."""
+    if type(regressor) is DelaunayLinearRegressor:
+        return "linear.c", _linear(regressor)
+    if type(regressor) in (GPRegressor, RBFRegressor, StructuredGPRegressor):
+        assert isinstance(regressor, SmoothRegressor)
+        return "smooth.c", _smooth(regressor)
+    name = type(regressor).__name__
+    raise ValueError(f"{name} cannot be exported to C. {USE_A_BUILT_IN}, or export a grid.")
+
+
+def _smooth(regressor: SmoothRegressor) -> Numbers:
+    expansion = regressor._expansion
+    return {
+        "N_DIMS": len(expansion.frame.columns),
+        "N_MEMBERS": len(expansion.members),
+        "N_BORDERS": expansion.n_borders,
+        "N_STRAYS": len(expansion.strays),
+        "MOST_LINKS": int(expansion.members[:, 3].max()),
+        "FADED": FADED,
+        "SAME_POINT": SAME_POINT,
+        "members": expansion.members,
+        "terms": expansion.terms,
+        "strays": expansion.strays,
+        "numbers": expansion.numbers,
+    }
+
+
+def _linear(regressor: DelaunayLinearRegressor) -> Numbers:
+    placed = regressor._mesh
+    own, order = tree.build_tree(placed.tree.points, _LEAF_SIZE)
+    n_nodes, n_dims = own.points.shape
+    simplices, starts = np.empty((0, n_dims + 1), int), np.empty(0, int)
+    if n_nodes * math.factorial(n_dims) <= _MOST_LISTED:
+        simplices = np.argsort(order)[wrap(placed.tree)]
+    if len(simplices):
+        starts = KDTree(own.points[simplices].mean(axis=1)).query(own.points)[1]
+    projects = regressor.extrapolation == "project"
+    return {
+        "N_NODES": n_nodes,
+        "N_LEAVES": len(own.axes) // 2,
+        "LEAF_SIZE": _LEAF_SIZE,
+        "N_SIMPLICES": len(simplices),
+        "MAX_STEPS": _MAX_STEPS,
+        "MAX_PIVOTS": mesh.MAX_PIVOTS,
+        "LARGEST_GAP": np.inf if projects else placed.tolerance(own.points),
+        "ARRIVED": locate.ARRIVED,
+        "FLATNESS": locate.FLATNESS,
+        "LOOSENING": locate.LOOSENING,
+        "MAX_FLATNESS": locate.MAX_FLATNESS,
+        "HOPELESS_FLATNESS": locate.HOPELESS_FLATNESS,
+        "LONG_MOVE": locate.LONG_MOVE,
+        "CANCELLED": face.CANCELLED,
+        "TIE_BREAK_ROOM": tree.TIE_BREAK_ROOM,
+        "FAR": batch.FAR,
+        "centre": placed.origin,
+        "metric": placed.matrix,
+        "nodes": own.points,
+        "tilts": own.tilts,
+        "values": regressor._nodes.values[order],
+        "boxes": own.boxes,
+        "axes": own.axes,
+        "simplices": simplices,
+        "neighbours": facing_entries(simplices),
+        "starts": starts,
+    }

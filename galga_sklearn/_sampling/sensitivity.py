@@ -1,0 +1,125 @@
+"""Sobol indices of a fitted model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from .._models.table import Table
+from .._regressors.checks import TableRegressor
+from .._regressors.pipeline import inner_regressor
+from .._smooth.surface import binary_scale
+from .._types import Array
+from .diagnosis import error_bars
+from .review import Review
+
+_REPLICATES = 8  # independent scrambles, whose spread gives the sampling error
+_LEVEL = 0.95
+_FEWEST, _MOST = 2**6, 2**20  # base points in a replicate
+_MOST_VALUES = 2**25  # in a replicate's predictions: 270 MB
+_OUTPUTS_AT_ONCE = 64  # scipy holds several copies of them
+_ERROR_POINTS = 512  # give the model's root mean square error to a few percent
+_ROUNDING = 1e-13  # of an output's size
+_MOST_EXCLUDED = 0.01  # of the domain may fail, and be filled in by the model
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """Sobol indices: shares of each output's variance under the domain's distributions.
+
+    Attributes
+    ----------
+    first_order : ndarray of shape (outputs, inputs)
+        The share that each input explains alone.
+    total_order : ndarray of shape (outputs, inputs)
+        The share that it has any part in, with its interactions.
+    first_order_interval, total_order_interval : ndarray of shape (2, outputs, inputs)
+        The low and high ends of 95% intervals, for the sampling error and the model's own.
+    inputs, outputs : list of str
+    """
+
+    first_order: Array
+    total_order: Array
+    first_order_interval: Array
+    total_order_interval: Array
+    inputs: list[str]
+    outputs: list[str]
+
+
+def sensitivity(review: Review, n: int) -> Sensitivity:
+    table, predict = review.table, review.assessment.model.predict
+    _check(table, n)
+    domain, rng = table.domain, np.random.default_rng([table.seed, 2])
+    most = max(_MOST_VALUES // ((table.n_dims + 2) * table.y.shape[1]), _FEWEST)
+    size = 2 ** int(np.log2(np.clip(n // _REPLICATES, _FEWEST, most)))
+    scale = np.tile(binary_scale(np.abs(table.outputs.join(table.y)).reshape(len(table.y), -1)), 2)
+    scale = scale[: table.y.shape[1]]  # or squares could overflow
+    found = [_replicate(table, lambda X: predict(X) / scale, size, rng) for _ in range(_REPLICATES)]
+    indices, variances = (np.array(each) for each in zip(*found, strict=True))
+    margin = stats.sem(indices, axis=0) * stats.t.ppf((1 + _LEVEL) / 2, _REPLICATES - 1)
+    ends = indices.mean(axis=0) + np.multiply.outer([0, -1, 1], margin)
+
+    # An index is the squared sine of the angle between the function and a subspace. An error of a
+    # share e of the function's spread turns the function by arcsin(e) at most.
+    angles = np.arcsin(np.sqrt(ends.clip(0, 1)))
+    if isinstance(inner_regressor(review.assessment.model.estimator), TableRegressor):
+        points = domain.from_unit(domain.sample(_ERROR_POINTS, rng, design="sobol", unit=True))
+        errors = error_bars(review, points) / scale
+        share = _by_output(table, np.mean(errors**2, axis=0)) / (variances.mean(axis=0) + 1e-300)
+        turn = np.arcsin(np.sqrt(share.clip(0, 1))) * (variances.mean(axis=0) > 0)
+        angles += np.reshape([0, -1, 1], (3, 1, 1, 1)) * turn[:, None]
+    full = np.zeros((3, 2, table.outputs.size, len(domain.names)))  # a pinned input has no effect
+    full[..., domain.free] = np.sin(angles.clip(0, np.pi / 2)) ** 2
+    if table.missing is not None:
+        full[:, :, table.missing.any(axis=0)[: table.outputs.size]] = np.nan
+    names = list(domain.labels or domain.names), table.outputs.columns()
+    return Sensitivity(full[0, 0], full[0, 1], full[1:, 0], full[1:, 1], *names)
+
+
+def _check(table: Table, n: int) -> None:
+    if not (isinstance(n, int | np.integer) and _FEWEST <= n // _REPLICATES <= _MOST):
+        ends = f"{_REPLICATES * _FEWEST:,} to {_REPLICATES * _MOST:,}"
+        raise ValueError(f"n_samples must be an integer from {ends}; got {n!r}.")
+    if table.domain.constraints or table.domain.queries is not None:
+        cause = "the constraints tie" if table.domain.constraints else "the queries tie"
+        raise ValueError(
+            f"Sobol indices need independent inputs, and {cause} them together, so that no share "
+            "of the variance is one input's own. Make a table over a box or over distributions."
+        )
+    if table.excluded_share > _MOST_EXCLUDED:
+        raise ValueError(
+            f"The simulator fails over {table.excluded_share:.0%} of the domain. Sobol indices "
+            "need independent inputs, which those of the rest are not. Narrow the bounds."
+        )
+
+
+def _replicate(
+    table: Table, predict: Callable[[Array], Array], size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The first-order and total indices, (2, outputs, inputs), and each output's variance."""
+    uniform = stats.qmc.Sobol(2 * table.n_dims, rng=rng).random(size)
+    A, B = map(table.domain.draw, np.hsplit(uniform, 2))
+    values = np.empty((2 + table.n_dims, table.y.shape[1], size))
+    for at, points in enumerate([A, B, *(np.where(row, B, A) for row in np.eye(table.n_dims))]):
+        values[at] = predict(points).T
+    values -= values[0, :, :1].copy()
+    # What is only rounding would otherwise be shared out as if it were an effect.
+    values[:, np.abs(values).max(axis=(0, 2)) < _ROUNDING] = 0
+    indices = np.empty((2, table.y.shape[1], table.n_dims))
+    for first in range(0, table.y.shape[1], _OUTPUTS_AT_ONCE):
+        # scipy cannot take one output of one input, so the first output comes twice.
+        some = np.r_[first, first : min(first + _OUTPUTS_AT_ONCE, table.y.shape[1])]
+        given = {"f_A": values[0, some], "f_B": values[1, some], "f_AB": values[2:, some]}
+        result = stats.sobol_indices(func=given, n=size)
+        orders = [result.first_order, result.total_order]
+        indices[:, some] = np.reshape(orders, (2, -1, table.n_dims))
+    variances = values[:2].var(axis=(0, 2))
+    total = _by_output(table, variances)
+    explained = _by_output(table, indices.swapaxes(0, 1) * variances[:, None, None]).swapaxes(0, 1)
+    return explained / (total[:, None] + 1e-300), total
+
+
+def _by_output(table: Table, variances: Array) -> Array:
+    """A complex output's variance is the sum of its parts'."""
+    return variances.reshape(-1, table.outputs.size, *variances.shape[1:]).sum(axis=0)
