@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from galga_sklearn import DelaunayLinearRegressor, ExtrapolationWarning
 
-from .report import print_table
+from .report import print_table, require_speed_ups
 
 # The least speed-ups that pass: over scipy with extrapolation="nan", and of two threads over one.
 LEAST_SMALL, LEAST_6D, LEAST_10D, LEAST_THREADS = 2, 100, 25, 1.7
@@ -97,29 +97,8 @@ def fit_and_predict(quick):
         least += [LEAST_6D, LEAST_6D, LEAST_10D]
     header = ["fit + predict", "threads", "scipy, s", "ours, s", '`"nan"`', '`"project"`']
     print_table(header, rows)
-    return [(row[0], row[2] / row[3], bar) for row, bar in zip(rows, least, strict=True)]
-
-
-def already_built():
-    def one_by_one(read, queries):
-        return [read(query) for query in queries[:, None]]
-
-    rows = []
-    for n_dims, n_nodes in (2, 10_000), (4, 2000), (6, 400):
-        X, y, scattered = uniform_case(n_dims, n_nodes, 250_000)
-        across, down = np.indices((500, 500)).reshape(2, -1, 1) / 500
-        phase = np.arange(n_dims)
-        image = 0.5 + 0.3 * np.sin(3 * across * np.cos(phase) + 3 * down * np.sin(phase) + phase)
-        table = DelaunayLinearRegressor(metric="euclidean", extrapolation="nan").fit(X, y)
-        readers = LinearNDInterpolator(X, y), table.predict
-        readers[0](scattered[:10])  # scipy finishes building at its first call
-        for pattern, queries in ("random order", scattered), ("image order", image):
-            times = [timed(read, queries, repeats=2)[1] / len(queries) for read in readers]
-            rows.append([f"{n_dims}-D, {n_nodes:,}", pattern, *times])
-        times = [timed(one_by_one, read, image[::125], repeats=2)[1] / 2000 for read in readers]
-        rows.append([f"{n_dims}-D, {n_nodes:,}", "one a call", *times])
-    rows = [[*names, 1e6 * a, 1e6 * b, f"{a / b:.2f}x"] for *names, a, b in rows]
-    print_table(["nodes", "queries", "scipy, µs", "ours, µs", "speed-up"], rows)
+    projected = [(f"{row[0]}, projected", float(row[5][:-1]), LEAST_SMALL) for row in rows]
+    return projected + [(r[0], r[2] / r[3], bar) for r, bar in zip(rows, least, strict=True)]
 
 
 def growth():
@@ -161,16 +140,8 @@ def main():
     with threadpool_limits(1):
         compilation()
         speed_ups = [threads(), *fit_and_predict(quick)]
-        already_built()
         growth()
-    slow = [
-        f"FAIL {label}: {ratio:.2f}x, under {least}x"
-        for label, ratio, least in speed_ups
-        if ratio < least
-    ]
-    if slow:
-        sys.exit("\n".join(slow))
-    print("Every speed-up passes.")
+    require_speed_ups(speed_ups)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._exceptions import ExtrapolationWarning as ExtrapolationWarning
     from ._exceptions import RunFileError as RunFileError
     from ._export.files import read_table as read_table
+    from ._program.program import Program as Program
     from ._regressors.delaunay import DelaunayLinearRegressor as DelaunayLinearRegressor
     from ._regressors.smooth import GPRegressor as GPRegressor
     from ._regressors.smooth import RBFRegressor as RBFRegressor
@@ -40,6 +41,7 @@ _HOMES = {
     "Integer": "._domain.discrete",
     "PaperStrategy": "._strategies.paper",
     "Periodic": "._domain.periodic",
+    "Program": "._program.program",
     "RBFRegressor": "._regressors.smooth",
     "RunFileError": "._exceptions",
     "Strategy": "._strategies.base",

@@ -17,8 +17,6 @@ from ._types import Array, Func
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._sampling.sensitivity import Sensitivity
-
 __all__ = [
     "plot_comparison",
     "plot_error_map",
@@ -189,12 +187,12 @@ def plot_output_errors(
     return ax
 
 
-def plot_sensitivity(sampler: "GALGASampler | Sensitivity", *, ax: "Axes | None" = None) -> "Axes":
-    """Sobol indices with their intervals, of a sampler or of what its `sensitivity` returned.
+def plot_sensitivity(sampler: GALGASampler, *, ax: "Axes | None" = None) -> "Axes":
+    """The Sobol indices of `sampler.sensitivity()`, with their intervals.
 
     A few outputs get bars, in which the first-order part is solid. Many get a line for each input.
     """
-    found = sampler.sensitivity() if isinstance(sampler, GALGASampler) else sampler
+    found = sampler.sensitivity()
     ax, (n_outputs, n_inputs) = ax or _subplots(), found.total_order.shape
     first, total, (low, high) = found.first_order, found.total_order, found.total_order_interval
     if n_outputs > _MOST_BARS:

@@ -226,7 +226,9 @@ def test_run_passes_values_as_text_times_out_and_resumes(galga, tmp_path):
     sampler = GALGASampler.load("run.db")
     assert_allclose(sampler.y_, [2, 1] + sampler.X_ ** [2, 1], rtol=1e-5)
     assert [1, 1] in sampler.failed_.tolist()  # on a busy machine, others may be late too
-    assert set(sampler.failure_messages_) == {"TimeoutError: the command took over 1 s"}
+    assert set(sampler.failure_messages_) == {
+        "TimeoutError: the command took over 1 s, its timeout."
+    }
     assert [path.name for path in tmp_path.iterdir()] == ["run.db"]
 
 

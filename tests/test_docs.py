@@ -137,6 +137,12 @@ def test_photon_example():
     assert np.quantile(names["run_errors"], 0.95) > 2 * 10
 
 
+def test_inversion_example():
+    names = example("invert_spectrum.py")
+    assert np.all(np.abs(names["fit"].x - names["truth"]) < 5 * names["errors"])
+    assert np.all(names["errors"] < 0.01 * names["truth"])
+
+
 def test_interpolator_example():
     assert type(example("choose_interpolator.py")["search"].best_estimator_[-1]).__name__ == (
         "GPRegressor"

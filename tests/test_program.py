@@ -1,18 +1,19 @@
-"""`galga run`: what a program is given, how its output is read, and how it is ended."""
+"""A bare command: what it is given, how its last lines are read, and how it is ended."""
 
 import os
 import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
-import numpy as np
 import pytest
+from joblib import parallel_config
 
-from galga_sklearn import GALGASampler
-from galga_sklearn._cli.external import Program
+from galga_sklearn import GALGASampler, Program
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs sh, setsid and /proc")
 # An orphan in a session of its own, with no environment, that has noted its id in the file $1.
@@ -24,10 +25,11 @@ until [ -s "$1" ]; do sleep 0.01; done
 @pytest.fixture(autouse=True)
 def in_tmp_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
 
 
-def shell(script, value=1.0, timeout=None, n_outputs=None):
-    return Program(["sh", "-c", script, "sh"], ["a"], timeout, n_outputs)(np.array([value]))
+def shell(script, value=1.0, timeout=None):
+    return Program(["sh", "-c", script, "sh"], timeout=timeout, cwd=".")(a=value)
 
 
 def survivors(*files):
@@ -51,13 +53,13 @@ def test_values_are_plain_and_exact(value, text):
         (["l={lenght}", "g={g}"], "lenght"),
         (["./sim {height} > out"], "height"),
         (["{length}", "{g}", "out_{G}.txt"], "{G}"),
-        (["{length:.3f}"], "length:.3f"),
+        (["{length:.3q}", "{g}"], "length:.3q"),
         (["{length}"], r"no placeholder for \['g'\]"),
     ],
 )
 def test_a_wrong_placeholder_is_refused(words, message):
     with pytest.raises(ValueError, match=message):
-        Program(["echo", *words], ["length", "g"], None, None)
+        Program(["echo", *words])(length=1.0, g=2.0)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +72,7 @@ def test_a_wrong_placeholder_is_refused(words, message):
     ],
 )
 def test_a_script_keeps_its_own_braces(words):
-    assert Program(words, ["a"], None, None)(np.array([2.5])) == [2.5]
+    assert Program(words)(a=2.5) == [2.5]
 
 
 @pytest.mark.parametrize(
@@ -96,12 +98,12 @@ def test_a_script_keeps_its_own_braces(words):
     ],
 )
 def test_output_is_read_or_refused(printed, n_outputs, expected):
-    program = Program(["printf", "%s\n%.0s", printed], ["a"], None, n_outputs)
+    program = Program(["printf", "%s\n%.0s", printed], outputs=n_outputs)
     if isinstance(expected, str):
         with pytest.raises(ValueError, match=expected):
-            program(np.ones(1))
+            program(a=1.0)
     else:
-        assert program(np.ones(1)) == expected
+        assert program(a=1.0) == expected
 
 
 def test_no_descendant_outlives_a_time_out():
@@ -112,13 +114,13 @@ def test_no_descendant_outlives_a_time_out():
 
 def test_a_run_ends_its_own_descendants_and_no_others():
     script = ESCAPE + "until [ -e go$1 ]; do sleep 0.01; done; echo $1"
-    program = Program(["sh", "-c", script, "sh"], ["a"], 30, None)
+    program = Program(["sh", "-c", script, "sh"], timeout=30, cwd=".")
     with ThreadPoolExecutor(1) as threads:
-        slow = threads.submit(program, np.array([2.0]))
+        slow = threads.submit(program, a=2.0)
         while not Path("2").exists():
             time.sleep(0.01)
         Path("go1").touch()
-        assert program(np.array([1.0])) == [1]
+        assert program(a=1.0) == [1]
         left = survivors("1"), survivors("2")
         Path("go2").touch()
         assert slow.result() == [2]
@@ -141,3 +143,61 @@ def test_a_signal_to_the_whole_job_fails_no_run_and_leaves_nothing():
     assert job.returncode == 128 + signal.SIGTERM
     assert not survivors("orphans", "commands")
     assert GALGASampler.load("run.db").n_evals_ == 0
+
+
+@pytest.mark.parametrize(
+    "pool", [ThreadPoolExecutor, partial(ProcessPoolExecutor, mp_context=get_context("spawn"))]
+)
+def test_an_interrupt_ends_the_runs_on_the_users_workers(pool, tmp_path):
+    script = f"mkdir {tmp_path}/first && until [ -s $1 ]; do sleep 0.01; done && exec echo 1\n"
+    words = ["sh", "-c", script + ESCAPE + "sleep 60", "sh", tmp_path / "orphans", "{a}"]
+
+    def interrupt(sampler):
+        raise KeyboardInterrupt
+
+    started, sampler = time.monotonic(), GALGASampler(Program(words), {"a": (0, 1)})
+    with pytest.raises(KeyboardInterrupt), pool(2) as executor:
+        sampler.fit(executor=executor, callback=interrupt)
+    assert time.monotonic() - started < 50
+    assert not survivors("orphans")
+    assert (sampler.n_evals_, len(sampler.failed_)) == (1, 0)
+    assert not list(tmp_path.glob("galga-*"))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_python_simulator_that_hangs_is_killed_with_its_children(n_jobs, tmp_path):
+    def hangs_at_the_end(x):
+        if x[0] == 1:
+            child = subprocess.Popen(["sleep", "60"])
+            (tmp_path / "pids").write_text(f"{os.getpid()} {child.pid}")
+            time.sleep(60)
+        return 1 + x[0]
+
+    sampler = GALGASampler(hangs_at_the_end, [(0, 1)], n_jobs=n_jobs, max_evals=10)
+    sampler.fit([[i / 9] for i in range(10)], timeout=1.5)
+    assert sampler.failed_.tolist() == [[1]]
+    assert "over 1.5 s" in sampler.failure_messages_[0]
+    assert len(sampler.X_) == 9
+    states = [Path("/proc", pid, "stat").read_text().split()[2] for pid in survivors("pids")]
+    assert set(states) <= {"Z"}  # an orphan waits for the system to reap it
+
+
+def test_a_time_out_is_refused_where_it_could_not_be_kept():
+    sampler = GALGASampler(sum, [(1, 2)], n_jobs=2)
+    with ThreadPoolExecutor(2) as threads, pytest.raises(ValueError, match="ThreadPoolExecutor"):
+        sampler.fit(executor=threads, timeout=1)
+    with parallel_config("threading"), pytest.raises(ValueError, match="ThreadingBackend"):
+        sampler.fit(timeout=1)
+    with pytest.raises(ValueError, match="positive number of seconds"):
+        sampler.fit(timeout=0)
+    assert not hasattr(sampler, "n_evals_")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_program_keeps_the_fits_time_out_on_any_executor():
+    program = Program(["sh", "-c", "[ {a} = 1 ] && sleep 60; echo 1"])
+    with ThreadPoolExecutor(2) as threads:
+        sampler = GALGASampler(program, {"a": (0, 1)}, max_evals=10)
+        sampler.fit([[i / 9] for i in range(10)], executor=threads, timeout=1.5)
+    assert sampler.failed_.tolist() == [[1]]

@@ -169,5 +169,5 @@ def test_the_command_and_the_plot_show_the_same_indices(tmp_path, capsys):
     assert [row["input"] for row in rows] == ["a", "b"] * 3
     printed = [float(row["total_order"]) for row in rows]
     assert printed == pytest.approx(found.total_order.ravel(), abs=1e-4)
-    heights = [bar.get_height() for bar in plot_sensitivity(found).patches]
+    heights = [bar.get_height() for bar in plot_sensitivity(sampler).patches]
     assert heights == pytest.approx(np.hstack([found.total_order, found.first_order]).ravel())

@@ -3,7 +3,6 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +13,10 @@ from .._csv.sheet import write_sheet
 from .._draft import draft_of
 from .._optional import require
 from .config import DOMAIN_KEYS, check_named_settings, check_names, read_settings
-from .external import Program
 from .inputs import read_domain
-from .messages import NOT_CONVERGED, NOTHING_TO_ASK, say
+from .messages import NOTHING_TO_ASK, say
 from .results import open_sheet, read_points, tell_sheet, write_points
+from .running import run_program
 
 
 def _load(arguments: Namespace, **params: object) -> GALGASampler:
@@ -140,22 +139,11 @@ def sensitivity(arguments: Namespace) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.jobs < 1:
-        raise ValueError(f"--jobs must be at least 1; got {arguments.jobs}.")
-    sampler = _load(arguments, vectorized=False, n_jobs=None, verbose=int(not arguments.quiet))
-    domain, y = sampler.domain_, sampler.y_
-    n_outputs = y[0].size if len(y) else len(sampler.output_names_ or ()) or None
-    pinned = [name for name, is_free in zip(domain.names, domain.free, strict=True) if not is_free]
-    check_named_settings(sampler.get_params(deep=False), sampler.output_names_ or [])
-    program = Program(
-        arguments.program, domain.names, arguments.timeout, n_outputs, pinned, sampler.partial
-    )
-    if arguments.retry:
-        sampler.retry()
-    with ThreadPoolExecutor(arguments.jobs) as threads:
-        try:
-            executor = threads if arguments.jobs > 1 else None
-            sampler.set_params(func=program).fit(executor=executor, max_time=arguments.max_time)
-        finally:
-            program.stop()
-    return 0 if sampler.stop_reason_ == "converged" else NOT_CONVERGED
+    params: dict[str, object] = {
+        "vectorized": False,
+        "n_jobs": None,
+        "verbose": int(not arguments.quiet),
+    }
+    if arguments.dry_run:
+        params["checkpoint"] = None
+    return run_program(_load(arguments, **params), arguments)

@@ -36,7 +36,8 @@ def number_or_text(value: object) -> object:
 
 
 def read_settings(arguments: Namespace) -> dict[str, Any]:
-    settings = _read_toml(Path(arguments.config)) if arguments.config else {}
+    settings = read_toml(Path(arguments.config)) if arguments.config else {}
+    settings.pop("program", None)  # which is for `run`, since a run file holds no code
     flags = {key: value for key in KEYS if (value := getattr(arguments, key, None)) is not None}
     for key in set(flags) & set(_PER_OUTPUT):
         flags[key] = _read_per_output(key, flags[key])
@@ -81,7 +82,7 @@ def check_named_settings(settings: Mapping[str, object], outputs: list[str]) -> 
             )
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     data = path.read_bytes()
     try:
         # Another code page does no harm in a comment, and nor does a no-break space between words.
@@ -94,7 +95,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     settings: dict[str, Any] = {keyword(k): _read_value(keyword(k), v) for k, v in typed.items()}
     if len(settings) < len(typed):
         raise ValueError(f"{path} has a key twice, spelled in two ways: {list(typed)}.")
-    if unknown := sorted(set(settings) - set(KEYS)):
+    if unknown := sorted(set(settings) - {*KEYS, "program"}):
         raise ValueError(f"{path} has the unknown keys {unknown}; it may have {list(KEYS)}.")
     bounds = settings.get("bounds", {})
     if not isinstance(bounds, dict):
@@ -127,7 +128,7 @@ def _is_misplaced(name: str, value: object) -> bool:
 def _read_value(key: str, value: object) -> object:
     if key in ("outputs", "log_scale", "constraints"):
         return [value] if isinstance(value, str) else value
-    if key in ("bounds", "queries"):
+    if key in ("bounds", "queries", "program"):
         return value
     if isinstance(value, list):
         return [_read_value(key, each) for each in value]

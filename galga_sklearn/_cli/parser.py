@@ -47,6 +47,14 @@ problem.toml:
   aerosol = ["rural", "urban"]
   ozone = {distribution = "norm", loc = 300, scale = 30}"""
 
+PROGRAM_EXAMPLE = r"""problem.toml, after the settings for init:
+  [program]
+  command = ["./model", "case.in"]
+  templates = ["case.in"]
+  timeout = 600
+  [program.outputs]
+  lift = 'CL\s*=\s*(\S+)'"""
+
 
 def build_parser() -> argparse.ArgumentParser:
     raw = argparse.RawDescriptionHelpFormatter
@@ -141,10 +149,24 @@ def build_parser() -> argparse.ArgumentParser:
         "run",
         "run a command for each point, until the run stops",
         "galga run run.db --jobs 8 -- ./simulate --aot {aot} --sza={sza}\n"
-        "  galga run run.db -- ./simulate        # gets the values in order\n\n"
-        "The command follows --, and is never passed to a shell. Its results are the numbers on\n"
-        "the last lines of its standard output. Run the same line again to resume.",
+        "  galga run run.db --config problem.toml --dry-run\n"
+        "  galga run run.db --template case.in --output 'lift=CL = *(\\S+)' -- ./model case.in\n\n"
+        "The command follows --, and is never passed to a shell. Without --output, its results\n"
+        "are the numbers on the last lines that it prints. Run the same line again to resume.\n\n"
+        + PROGRAM_EXAMPLE,
     )
+    add("--config", metavar="TOML", help="a file with a table [program]; flags override it")
+    add("--dry-run", action="store_true", help="show one run's decks and outputs; record nothing")
+    add("--template", dest="templates", action="append", metavar="FILE", help="a deck to fill in")
+    add("--stdin", metavar="FILE", help="a template for standard input")
+    add("--copy", action="append", metavar="PATH", help="copy this into each run's folder")
+    add("--link", action="append", metavar="PATH", help="link this into each run's folder")
+    add("--results", metavar="FILE", help="where the outputs are; default: standard output")
+    outputs = {"dest": "outputs", "action": "append", "metavar": "NAME=PATTERN"}
+    add("--output", type=lambda text: (text, False), help="or a JSON or CSV key", **outputs)
+    add("--column", type=lambda text: (text, True), help="every match, as an array", **outputs)
+    add("--folder", help="where the runs' folders go; default: the temporary folder")
+    add("--keep", action="store_const", const=True, help="keep good runs' folders too")
     add("-j", "--jobs", type=int, default=1, help="commands at once; default: 1")
     add("--timeout", type=float, help="seconds after which one command is killed, and fails")
     add("--max-time", type=float, help="seconds after which no new command is started")

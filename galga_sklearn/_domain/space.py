@@ -119,7 +119,7 @@ class Space:
 
     def holds(self, X: Array) -> bool:
         """Whether every point lies within what a table spans."""
-        return not np.count_nonzero((X < self.low) | (X > self.high))
+        return not np.count_nonzero((self.low > X) | (self.high < X))
 
     def nearest(self, X: Array) -> Array:
         whole = [each.is_discrete for each in self.inputs]

@@ -1,5 +1,6 @@
 """The parameters of a form, by their likelihood."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -84,7 +85,7 @@ class Likelihood:
         count = freedom * self.y.shape[1]
         amplitude = (freedom / 2 + excess) / by_energy / count
         floor = np.log1p(_FLOOR**2 / amplitude / factor.diagonal() ** 2).sum() / 2
-        return cost + floor + freedom / 2 * np.log(2 * np.pi * np.e / count) + _COST_OF_MEAN
+        return cost + floor + freedom / 2 * np.log(2 * np.pi * math.e / count) + _COST_OF_MEAN
 
     def maximise(self, start: FormKernel, steps: int) -> FormKernel:
         _, spreads, low, high = _priors(start.name, start.n_dims)

@@ -60,7 +60,7 @@ def _cell(visited: Visited, query: Array, per_side: float) -> int:
     keep_loops_plain()
     key = 0
     for k in range(len(query)):
-        key = (key + np.int64(min(max(query[k] + 1, 0.0), 2.0) * per_side)) * _SCATTER
+        key = (key + int(min(max(query[k] + 1, 0.0), 2.0) * per_side)) * _SCATTER
     return (key >> 32) % len(visited.starts)
 
 
@@ -145,7 +145,8 @@ def follow(
             for i in range(size):
                 face.vertices[i], face.weights[i] = visited.vertices[slot, i], 1 / size
             refactor(tree.points, face, size)
-        size, gap = walk(tree, face, ball, size, query, np.int64(-1), np.inf, ON_FACE, max_pivots)
+        skip, never = np.int64(-1), np.bool_(False)
+        size, gap = walk(tree, face, ball, size, query, skip, np.inf, ON_FACE, max_pivots, never)
         blend_one(values, face.vertices[:size], face.weights, out[row])
         gaps[row], any_gap = gap, any_gap or gap != 0
         is_simplex = size > n_dims and not np.isnan(face.gradients[0, 0])

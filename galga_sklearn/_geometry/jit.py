@@ -84,7 +84,7 @@ def kernel(function: Callable[..., object], allocates: bool = False) -> Callable
     its arithmetic, and much of the time to compile.
     """
     # nogil rather than numba's `parallel`, which does not mix with fork or a user's threads.
-    compiled = numba.njit(function, nogil=True, _nrt=allocates, **_SHARED)
+    compiled = numba.njit(function, nogil=True, _nrt=allocates, **_SHARED)  # type: ignore[call-overload]
     with suppress(RuntimeError, OSError):  # no cache folder can be written
         # In place of the one that cache=True would set.
         compiled._cache = _OptionalCache(function)  # type: ignore[attr-defined]

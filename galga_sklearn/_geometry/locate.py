@@ -8,6 +8,9 @@ A dual solution is an empty ball, and the nodes on it form a Delaunay face. Each
 ball from the face's nearest point towards q until it meets another node, adds that node, and drops
 those that the new nearest point does not need. The distance to q falls at every pivot, so ties
 cannot cycle. It ends at zero or, when no node lies ahead, at the nearest point of the hull.
+
+A query that is known to be outside needs no ball. Adding the node that is furthest ahead, as in
+Wolfe's algorithm, reaches the hull's nearest point in fewer pivots.
 """
 
 import numpy as np
@@ -27,7 +30,16 @@ from .face import (
 )  # fmt: skip
 from .jit import keep_loops_plain, kernel, routine, step
 from .share import Waiting, new_waiting, record, share_face, take_turn
-from .tree import Ball, Tree, clearance, first_contact, nearby_node, new_ball, rebase
+from .tree import (
+    Ball,
+    Tree,
+    clearance,
+    first_contact,
+    furthest_ahead,
+    nearby_node,
+    new_ball,
+    rebase,
+)
 
 ARRIVED = 1e-15  # a distance that is only rounding
 FLATNESS = 2e-14  # a node this near a face's plane is in it
@@ -42,6 +54,7 @@ _FIRST_CREDIT = _MOST_CREDIT // 10  # little is lost on a batch that sharing doe
 _CREDIT_PER_WALK = 2  # a twentieth of a walk's cost, which pays for those later tries
 _WELL_INSIDE = 1e-6  # a smaller weight may mean a sliver, whose walls are not worth screening
 _PLANE_MARGIN = 1e-6  # covers the rounding of a plane's direction across the whole table
+_CLEARLY_OUTSIDE = 1e-4  # nearer the hull, the direction to it is too rough for that margin
 _PLANES_KEPT = 16  # planes that support the hull, to dismiss outside queries without a walk
 
 
@@ -71,7 +84,14 @@ def _approach(tree: Tree, face: Face, ball: Ball, size: int, query: Array) -> tu
 
 @routine
 def _pivot_to(
-    tree: Tree, face: Face, ball: Ball, size: int, query: Array, skip: int, max_pivots: int
+    tree: Tree,
+    face: Face,
+    ball: Ball,
+    size: int,
+    query: Array,
+    skip: int,
+    max_pivots: int,
+    is_outside: bool,
 ) -> tuple[int, float, bool]:
     """Walk to the query from the given face or, if `size` is 0, from a nearby node.
 
@@ -84,7 +104,7 @@ def _pivot_to(
         face.vertices[0], face.weights[0] = nearby_node(tree, query, skip), 1.0
         for k in range(n_dims):
             ball.centre[k] = 0.0
-    flatness, closest, idle, sound = FLATNESS, np.inf, 0, True
+    flatness, closest, idle, sound = FLATNESS, np.inf, 0, not is_outside
     for _ in range(max_pivots):
         size, distance = _approach(tree, face, ball, size, query)
         if not distance > ARRIVED:
@@ -99,7 +119,11 @@ def _pivot_to(
                 break
         for k in range(n_dims):
             ball.direction[k] = face.residual[k] * (1 / distance)
-        node, move = first_contact(tree, ball, face.vertices[0], query, skip, flatness)
+        if is_outside:
+            (node, n_level), move = furthest_ahead(tree, ball, face.vertices[0], flatness), 0.0
+            sound = node < 0 and n_level == size  # alone in its plane, it is a Delaunay face
+        else:
+            node, move = first_contact(tree, ball, face.vertices[0], query, skip, flatness)
         if node < 0:
             return size, distance, sound
         add_vertex(tree.points, face, size, node)
@@ -152,31 +176,34 @@ def _settle(tree: Tree, face: Face, ball: Ball, size: int, query: Array, negligi
     if least_weight(face, kept) >= 0:
         for i in range(kept):
             face.weights[i] = face.trial[i]
-    return kept
+    return kept  # type: ignore[return-value]
 
 
 @routine
 def walk(
     tree: Tree, face: Face, ball: Ball, size: int, query: Array, skip: int, give_up: float,
-    negligible: float, max_pivots: int,
+    negligible: float, max_pivots: int, is_outside: bool,
 ) -> tuple[int, float]:  # fmt: skip
     """Find the query's face and its `weights`, from the given face unless `size` is 0.
 
     Return its size and its distance. Beyond `give_up`, only the ball's direction is of use.
     """
     keep_loops_plain()
-    if size and not recentre(tree, face, ball, size):
+    if size and not is_outside and not recentre(tree, face, ball, size):
         size = np.int64(0)  # type: ignore[assignment]
-    size, gap, sound = _pivot_to(tree, face, ball, size, query, skip, max_pivots)
+    size, gap, sound = _pivot_to(tree, face, ball, size, query, skip, max_pivots, is_outside)
     if (gap > give_up and skip < 0) or np.isnan(gap):
         return size, gap
-    if gap > ARRIVED and not sound:
+    if (gap > ARRIVED or is_outside) and not sound:
         for k in range(len(query)):
             ball.nearest[k] = 0.0
             for i in range(size):
                 ball.nearest[k] += face.weights[i] * tree.points[face.vertices[i], k]
-        size, slip, _ = _pivot_to(tree, face, ball, np.int64(0), ball.nearest, skip, max_pivots)
+        cold, never = np.int64(0), np.bool_(False)
+        size, slip, _ = _pivot_to(tree, face, ball, cold, ball.nearest, skip, max_pivots, never)
         gap, negligible = gap + slip, _NEAREST_ROUNDING * negligible
+        for k in range(len(query)):
+            ball.direction[k] = 0.0  # it no longer points away from the hull
     return _settle(tree, face, ball, size, query, negligible), gap
 
 
@@ -195,26 +222,32 @@ def _beyond_planes(planes: Array, query: Array, margin: float) -> float:
 
 @kernel
 def _locate_all(
-    tree: Tree, face: Face, ball: Ball, waiting: Waiting, planes: Array, queries: Array,
-    skips: Array, give_up: float, negligible: float, max_pivots: int, vertices: Array,
-    weights: Array, gaps: Array,
+    tree: Tree, faces: tuple[Face, Face], balls: tuple[Ball, Ball], waiting: Waiting,
+    planes: Array, queries: Array, skips: Array, give_up: float, negligible: float,
+    max_pivots: int, vertices: Array, weights: Array, gaps: Array,
 ) -> None:  # fmt: skip
     keep_loops_plain()
     n_dims = queries.shape[1]
-    size, n_planes = np.int64(0), np.int64(0)  # not literals, for which numba compiles again
+    inner, outer, n_planes = np.int64(0), np.int64(0), np.int64(0)  # a literal compiles again
     credit = _FIRST_CREDIT
     for row in range(len(queries)):
         if not take_turn(waiting, row):
             continue
         query = queries[row]
         skip = skips[row] if len(skips) else -1
-        gaps[row] = _beyond_planes(planes[:n_planes], query, give_up)
-        if gaps[row]:
+        beyond = _beyond_planes(planes[:n_planes], query, give_up if give_up < np.inf else 0.0)
+        if beyond > give_up:
+            gaps[row] = beyond
             continue
+        is_outside = beyond > 0
+        face, ball = faces[np.int64(is_outside)], balls[np.int64(is_outside)]
+        size = outer if is_outside else inner
 
         # Queries come in spatial order, so the last simplex is often the answer or next to it.
         least = -np.inf
-        if size and skip < 0:
+        if is_outside:
+            least = 0.0
+        elif size and skip < 0:
             weigh(tree.points, face, size, query)
             least = least_weight(face, size)
         if least > ON_FACE and size > n_dims:
@@ -222,15 +255,19 @@ def _locate_all(
             continue
 
         size *= least >= -WARM_REACH
-        size, gaps[row] = walk(tree, face, ball, size, query, skip, give_up, negligible, max_pivots)
-        if gaps[row] > give_up and skip < 0:
+        size, gaps[row] = walk(
+            tree, face, ball, size, query, skip, give_up, negligible, max_pivots, is_outside
+        )
+        inner, outer = (inner, size) if is_outside else (size, outer)
+        if gaps[row] > min(give_up, _CLEARLY_OUTSIDE) and skip < 0:
             plane = planes[n_planes % len(planes)]
             plane[-1] = _PLANE_MARGIN
             for k in range(n_dims):
                 plane[k] = ball.direction[k]
                 plane[-1] += plane[k] * tree.points[face.vertices[0], k]
             n_planes += 1
-            continue
+            if gaps[row] > give_up:
+                continue
         record(face, size, face.weights, vertices[row], weights[row])
 
         is_simplex = size > n_dims and not np.isnan(face.gradients[0, 0])
@@ -261,13 +298,13 @@ def locate(
     whose weight is `negligible` is left out.
     """
     n_queries, n_dims = queries.shape
-    face, ball = new_face(n_dims), new_ball(n_dims)
+    faces, balls = (new_face(n_dims), new_face(n_dims)), (new_ball(n_dims), new_ball(n_dims))
     vertices = np.zeros((n_queries, n_dims + 1), np.int64)
     weights, gaps = np.zeros((n_queries, n_dims + 1)), np.zeros(n_queries)
     planes = np.zeros((_PLANES_KEPT, n_dims + 1))
     waiting = new_waiting(queries[: n_queries * share])
     _locate_all(
-        tree, face, ball, waiting, planes, queries, skips, give_up, negligible, max_pivots,
+        tree, faces, balls, waiting, planes, queries, skips, give_up, negligible, max_pivots,
         vertices, weights, gaps,
     )  # fmt: skip
     return vertices, weights, gaps

@@ -35,7 +35,7 @@ def triangulate(X: Array) -> Array:
 
 
 def wrap(tree: Tree) -> Array:
-    """The simplices that walks in the tree end in, ties broken alike; none if the nodes are flat."""
+    """The simplices that walks end in, with ties broken alike; none if the nodes are flat."""
     (n_nodes, n_dims), rng = tree.points.shape, np.random.default_rng(0)
     first = locate_in(tree, rng.dirichlet(np.ones(n_nodes), 1) @ tree.points).vertices[0]
     if len(set(first)) <= n_dims:

@@ -215,3 +215,47 @@ def first_contact(
                     _aim(tree, ball, base, best_move)
                     suspects &= screen_block(tree.blocks, first // BLOCK, ball.screen)
     return best, best_move
+
+
+@step
+def furthest_ahead(tree: Tree, ball: Ball, base: int, flatness: float) -> tuple[int, int]:
+    """The node that is furthest along the ball's direction, or -1 if none is ahead of the base.
+
+    With it comes the count of nodes that were seen to be about level with the base.
+    """
+    keep_loops_plain()
+    (n_points, n_dims), n_leaves = tree.points.shape, len(tree.axes) // 2
+    best, lead, n_level, start = -1, flatness, 0, 0.0
+    for k in range(n_dims):
+        ball.screen[k] = -ball.direction[k]
+        start += tree.points[base, k] * ball.direction[k]
+    room = _FLOAT32_ROOM * (n_dims + 2)
+    ball.screen[n_dims], ball.screen[n_dims + 1] = 0.0, room - start
+
+    ball.stack[0], depth = 1, 1
+    while depth:
+        depth -= 1
+        cell, reach = ball.stack[depth], 0.0
+        for k in range(n_dims):
+            reach += tree.boxes[cell, k, np.int64(ball.direction[k] > 0)] * ball.direction[k]
+        if not reach > start + lead - room:
+            continue
+        while cell < n_leaves:
+            cell = 2 * cell + (ball.direction[tree.axes[cell]] > 0)
+            ball.stack[depth] = cell ^ 1
+            depth += 1
+
+        leaf = (cell - n_leaves) * tree.leaf_size
+        for first in range(leaf, min(leaf + tree.leaf_size, n_points), BLOCK):
+            suspects = screen_block(tree.blocks, first // BLOCK, ball.screen)
+            while suspects:
+                node = first + lowest_bit(suspects)
+                suspects &= suspects - 1
+                ahead = 0.0
+                for k in range(n_dims):
+                    ahead += (tree.points[node, k] - tree.points[base, k]) * ball.direction[k]
+                n_level += 1
+                if ahead > lead:
+                    best, lead = node, ahead
+                    ball.screen[n_dims + 1] = room - start - lead
+    return best, n_level

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from .._domain.calling import Caller
 from .._outputs.rows import Failure, split_rows
+from .._program.program import Program
 from .._types import Array
 
 
@@ -43,6 +44,11 @@ class Simulator:
         except ValueError as wrong_length:
             return wrong_length
         return [_Portable(*row) if isinstance(row, Failure) else row for row in rows]
+
+    def close(self, is_running: bool) -> None:
+        """At the end of a fit, end any run that can be ended from here."""
+        if is_running and isinstance(self.caller.func, Program):
+            self.caller.func._interrupt()
 
 
 def _comes_from_a_signal(error: BaseException) -> bool:

@@ -16,6 +16,7 @@ Job: TypeAlias = Callable[[Array], list[object] | ValueError]
 Task: TypeAlias = Future[list[object] | ValueError]
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+_PROCESS_BACKENDS = "LokyBackend", "MultiprocessingBackend"
 _IDLE_SECONDS = 120  # after which a worker exits, so that none outlives a killed parent for long
 
 
@@ -66,21 +67,15 @@ class _Processes(Workers):
         idle = next((slot for slot in self.pools if slot[1].done()), None)
         if idle is not None:
             self.pools.remove(idle)
-        pool = self._start() if idle is None else idle[0]
+        pool = start_process(self.size) if idle is None else idle[0]
         try:
             future = pool.submit(task, X)
         except BrokenExecutor:
             pool.shutdown(wait=False)
-            pool = self._start()
+            pool = start_process(self.size)
             future = pool.submit(task, X)
         self.pools.append((pool, future))
         return future
-
-    def _start(self) -> ProcessPoolExecutor:
-        share = str(max(cpu_count() // self.size, 1))
-        names = [f"{library}_NUM_THREADS" for library in _THREAD_LIMITS]
-        env = {name: os.environ.get(name, share) for name in names}
-        return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=env)
 
     def is_crash(self, error: BaseException) -> bool:
         return isinstance(error, TerminatedWorkerError)
@@ -88,6 +83,29 @@ class _Processes(Workers):
     def close(self) -> None:
         for pool, future in self.pools:
             pool.shutdown(wait=not future.done(), kill_workers=not future.done())
+
+
+def start_process(n_workers: int) -> ProcessPoolExecutor:
+    """A pool of one, with its share of the cores."""
+    share = str(max(cpu_count() // n_workers, 1))
+    names = [f"{library}_NUM_THREADS" for library in _THREAD_LIMITS]
+    env = {name: os.environ.get(name, share) for name in names}
+    return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=env)
+
+
+def check_can_kill(executor: Executor | None) -> None:
+    """Only a process of our own can be ended in the middle of a run."""
+    name = type(get_active_backend()[0] if executor is None else executor).__name__
+    if executor is not None or name not in (*_PROCESS_BACKENDS, "SequentialBackend"):
+        raise ValueError(
+            f"timeout needs workers that can be killed, and those of {name} cannot. Use n_jobs "
+            "with joblib's default backend, or a Program, which keeps a time-out anywhere."
+        )
+
+
+def start_threads(n_jobs: int | None) -> Workers | None:
+    """Workers for a simulator that has processes of its own."""
+    return _Threads(size) if (size := effective_n_jobs(n_jobs)) > 1 else None
 
 
 def start_workers(executor: Executor | None, n_jobs: int | None) -> Workers | None:
@@ -100,7 +118,7 @@ def start_workers(executor: Executor | None, n_jobs: int | None) -> Workers | No
     name = type(backend).__name__
     if size == 1:
         return None
-    if name in ("LokyBackend", "MultiprocessingBackend"):  # forking beside threads can deadlock
+    if name in _PROCESS_BACKENDS:  # forking beside threads can deadlock
         return _Processes(size)
     return _Threads(size, None if name == "ThreadingBackend" else type(backend))
 

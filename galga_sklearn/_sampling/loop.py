@@ -35,7 +35,11 @@ class Loop:
         session, stop = self.session, self.stop
         with tidy_termination():
             session.end_outage()
-            self._prepare()
+            try:
+                self._prepare()
+            except BaseException:
+                self.simulator.close(is_running=False)
+                raise
             try:
                 session.move(None, PENDING)  # what an earlier run left
                 if not self.ledger.count(DONE):
@@ -106,7 +110,7 @@ class Loop:
                     self.error.add_note("The point counts as failed until you call retry().")
 
     def _tidy_up(self) -> None:
-        pass
+        self.simulator.close(is_running=False)
 
 
 def _as_error(failure: Failure) -> BaseException:

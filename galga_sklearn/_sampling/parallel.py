@@ -127,4 +127,5 @@ class ParallelLoop(Loop):
             if not task.cancel() and task.done() and task.exception() is None:
                 with suppress(RunFileError, ValueError):
                     self._collect(task)
+        self.simulator.close(is_running=not all(task.done() for task in self._running))
         self.workers.close()

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
@@ -17,10 +18,12 @@ from .._domain.calling import Caller
 from .._domain.domain import Domain, with_predicates
 from .._labels import check_same_rows, column_names
 from .._outputs.rows import split_rows
+from .._program.program import Program, check_timeout
 from .._runs.file import RunFile
 from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, UNASKED
 from .._runs.simulator import Simulator
-from .._runs.workers import start_workers
+from .._runs.timed import TimedSimulator
+from .._runs.workers import check_can_kill, start_threads, start_workers
 from .._strategies.base import Strategy
 from .._types import Array, FilePath, Func, Regressor
 from .exports import Exports
@@ -40,8 +43,8 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
     ----------
     func : callable, optional
         Maps one point to a result: a number, an array of any shape, real or complex, or a dict or
-        Series of those. It gets an array, (D,), or else the inputs by name. Leave it out to use
-        `ask` and `tell`.
+        Series of those. It gets an array, (D,), or else the inputs by name. It may be a
+        `Program`. Leave it out to use `ask` and `tell`.
     bounds : Domain, dict of name to input, or list of inputs, optional
         An input is a pair (low, high), whose equal ends pin it, or another kind that `Domain`
         takes. `None` takes the range of the `X` that is given to `fit`.
@@ -151,6 +154,7 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
         executor: Executor | None = None,
         callback: Callable[[Self], object] | None = None,
         max_time: float | None = None,
+        timeout: float | None = None,
     ) -> Self:
         """Run the simulator until the sampler should stop.
 
@@ -167,6 +171,9 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
             Called with the sampler after each result. If it returns True, the fit ends.
         max_time : float, optional
             Seconds after which no new run is started.
+        timeout : float, optional
+            Seconds after which a run is killed, and has failed. A Python function then runs in
+            other processes, and is refused with an `executor` or a backend that cannot kill it.
         """
         if X is None and y is not None:
             raise ValueError("fit was given y without X.")
@@ -176,6 +183,9 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
             raise ValueError(f"callback must be callable or None; got {callback!r}.")
         if max_time is not None and not (isinstance(max_time, Real) and float(max_time) > 0):
             raise ValueError(f"max_time must be a positive number of seconds; got {max_time!r}.")
+        check_timeout(timeout)
+        if timeout is not None and not isinstance(self.func, Program):
+            check_can_kill(executor)
         session = self._resume() if X is None else self._start_from(X, y)
         if self.func is None and not session.ledger.count(DONE):
             raise ValueError("fit needs a func to run, or runs X and y of which one succeeded.")
@@ -183,13 +193,11 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
             session.stop.outcome().assessment.model.estimator  # noqa: B018 (a bad one fails here)
         elif not session.ledger.state.round:
             Plan(session.stop).worked_out()  # a design that cannot be run is refused here
-        domain = session.ledger.domain
-        names = domain.labels or domain.names
-        caller = None if self.func is None else Caller(self.func, names, domain.inputs)
+        simulator = None if self.func is None else self._simulator(session, self.func, timeout)
         self._adopt(session)
-        if caller:
+        if simulator:
             self._simulated = self.func
-            self._simulate(caller, executor, callback, max_time)
+            self._simulate(simulator, executor, callback, max_time)
         return self
 
     def ask(self, n: int | None = None) -> Array:
@@ -354,9 +362,23 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
         session.end_outage()
         return self
 
+    def _simulator(self, session: Session, func: Func, timeout: float | None = None) -> Simulator:
+        """Whatever can be seen to be wrong with `func` is refused here, before any run."""
+        domain = session.ledger.domain
+        if isinstance(func, Program):
+            if self.vectorized:
+                raise ValueError("A Program runs one point at a time, so vectorized must be False.")
+            session.check_names(func.output_names)
+            func, timeout = func.over(domain, self.rtol, self.partial)._within(timeout), None
+        caller = Caller(func, domain.labels or domain.names, domain.inputs)
+        job = caller, self.vectorized, self.on_error == "skip"
+        if timeout is None:
+            return Simulator(*job)
+        return TimedSimulator(*job, timeout, effective_n_jobs(self.n_jobs))
+
     def _simulate(
         self,
-        caller: Caller,
+        simulator: Simulator,
         executor: Executor | None,
         callback: Callable[[Self], object] | None,
         max_time: float | None,
@@ -371,8 +393,8 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
                 progress.update()
             return callback is not None and bool(callback(self))
 
-        simulator = Simulator(caller, self.vectorized, isolate_faults=self.on_error == "skip")
-        workers = start_workers(executor, self.n_jobs)
+        is_timed = isinstance(simulator, TimedSimulator)
+        workers = start_threads(self.n_jobs) if is_timed else start_workers(executor, self.n_jobs)
         job = session, simulator, on_result, max_time
         loop = ParallelLoop(*job, workers) if workers else Loop(*job)
         try:

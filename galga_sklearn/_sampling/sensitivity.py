@@ -72,7 +72,7 @@ def sensitivity(review: Review, n: int) -> Sensitivity:
     full = np.zeros((3, 2, table.outputs.size, len(domain.names)))  # a pinned input has no effect
     full[..., domain.free] = np.sin(angles.clip(0, np.pi / 2)) ** 2
     if table.missing is not None:
-        full[:, :, table.missing.any(axis=0)[: table.outputs.size]] = np.nan
+        full[:, :, table.missing[:, : table.outputs.size].any(axis=0)] = np.nan
     names = list(domain.labels or domain.names), table.outputs.columns()
     return Sensitivity(full[0, 0], full[0, 1], full[1:, 0], full[1:, 1], *names)
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
-from .._domain.calling import Caller
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
 from .._outputs.outputs import Outputs
@@ -127,8 +126,7 @@ class _SharedRuns:
     def __init__(self, func: Func, sampler: GALGASampler, n_jobs: int | None) -> None:
         self.domain, self.n_jobs, self.n_runs = sampler.domain_, n_jobs, 0
         self.partial, self.is_noisy = sampler.partial, sampler.noise is not None
-        caller = Caller(func, self.domain.names, self.domain.inputs)
-        self.simulator = Simulator(caller, sampler.vectorized, isolate_faults=True)
+        self.simulator = sampler._simulator(sampler._started(), func)
         self.known: dict[bytes | int, object] = {}
         self.outputs = Outputs()
 

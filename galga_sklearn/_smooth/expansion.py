@@ -76,7 +76,8 @@ class Expansion:
         self._blocks: list[Array] = []
         self._size = 0
         self._store(np.column_stack(frame))
-        members, terms = [], []
+        members = []
+        terms: list[object] = []
         for summand in sorted(summands, key=lambda each: each.piece):
             shapes = [[self._store_shape(s, p) for s in p.shapes] for p in summand.patches]
             for first in range(0, len(summand.columns), MOST_OUTPUTS):

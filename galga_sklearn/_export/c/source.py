@@ -85,7 +85,7 @@ def _literal(number: object) -> str:
 def _description(table: FittedTable, name: str, claim: str) -> Iterator[str]:
     domain, outputs, tolerance = table.domain, table.outputs, table.tolerance
     model = type(inner_regressor(table.model.estimator)).__name__
-    yield f"A table of {len(table.model.table.X):,} nodes from galga_sklearn, read as by its {model}."
+    yield f"A table of {len(table.model.table.X):,} nodes, read as by galga_sklearn's {model}."
     sizes = {"n_inputs": len(domain.names), "n_values": outputs.width}
     yield from ["", *_USAGE.format(name=name, **sizes).splitlines(), "", "The claim"]
     yield from textwrap.wrap(claim, _WIDTH, initial_indent="    ", subsequent_indent="    ")

@@ -15,7 +15,7 @@ _ONE_NUMBER_OR_TWO = re.compile(
     r"|[1-9]\d{0,2}(\.\d{3})+,\d+),?",  # 1.234,5
     re.IGNORECASE,
 )
-_SAY_HOW_MANY = "or name the outputs with `galga init --outputs`, so that their count settles it"
+_SAY_HOW_MANY = "or name the outputs, so that their count settles it"
 
 
 def read_printout(printed: str, n_outputs: int | None) -> list[complex]:
@@ -30,7 +30,7 @@ def read_printout(printed: str, n_outputs: int | None) -> list[complex]:
     if not numbers or len(numbers) != (n_outputs or len(numbers)):
         raise ValueError(
             f"the command's output ends with {len(numbers)} numbers, not "
-            f"{n_outputs or 'one or more'}: {printed[-200:]!r}"
+            f"{n_outputs or 'one or more'}"
         )
     if n_outputs is None:  # otherwise a wrong reading would have given the wrong count
         _refuse_ambiguity(lines)

@@ -1,7 +1,7 @@
 """A script that runs one command, and ends every process that the command leaves behind.
 
-It stops the command early when its own standard input closes, as that does even if galga is
-killed. It starts once for each run, so it imports little.
+It stops the command early when its own standard input closes, as that does even if its parent
+is killed. It starts once for each run, so it imports little.
 """
 
 import ctypes
@@ -16,7 +16,7 @@ _FLUSH_SECONDS = 0.1  # for a `tee` that the command did not wait for
 _POLL_SECONDS = 0.002  # adds little to even a quick run
 
 
-def keep(words: list[str]) -> int:
+def keep(stdin: str, words: list[str]) -> int:
     """Return the command's exit code, as a shell would give it."""
     if sys.platform == "linux":
         # Orphans now become our children, whatever group or session they have moved to.
@@ -30,7 +30,7 @@ def keep(words: list[str]) -> int:
     try:
         command = os.posix_spawnp(
             words[0], words, os.environ, setpgroup=0,
-            file_actions=[(os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0)],
+            file_actions=[(os.POSIX_SPAWN_OPEN, 0, stdin, os.O_RDONLY, 0)],
             setsigdef=[signal.SIGPIPE, signal.SIGXFSZ],  # which Python ignores
         )  # fmt: skip
     except OSError as error:
@@ -90,4 +90,4 @@ def _kill(pid: int) -> bool:
 
 
 if __name__ == "__main__":
-    os._exit(keep(sys.argv[1:]))
+    os._exit(keep(sys.argv[1], sys.argv[2:]))

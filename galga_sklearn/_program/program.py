@@ -1,0 +1,240 @@
+"""The public `Program`."""
+
+import atexit
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy as shallow_copy
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .._types import FilePath
+from .fields import MOST_ROUNDING, as_text, check_format, warn_of_rounding
+from .folder import Contents, Files, read_template, write_deck
+from .process import STDIN, STDOUT, Limits, execute, last_words
+from .reading import MOST_BYTES, Reader, Result, Wanted
+from .template import Template
+
+if TYPE_CHECKING:
+    from .._domain.domain import Domain
+
+_ROUNDING_PER_RTOL = 0.2  # which adds 2% to the error, in quadrature
+_MOST_PRINTED = 2**32  # bytes, where they are not searched: a runaway loop must not fill the disk
+_LONGEST_TIMEOUT = 1e9  # seconds; clocks overflow not far beyond
+
+
+class Program:
+    """A simulator that is a program. Call it with the inputs by name, or give it to a sampler.
+
+    `{name}` and `{name:10.4f}` are filled in wherever they stand in the command or a template, and
+    other braces stay. With no placeholder or template, the values follow the command in order.
+
+    Parameters
+    ----------
+    command : list of str
+        The executable and its arguments. No shell reads them.
+    templates : list of paths, or dict of name to path
+        Decks, which are filled in and written into the run's own folder.
+    stdin : path, optional
+        A template for standard input.
+    outputs : dict, list of str or int, optional
+        For each name, a regular expression that matches once, with the number in a group; or a
+        list of one, whose every match is a row of a column. For JSON or CSV, it is the key or the
+        heading, and a list of those will do. Otherwise the outputs are the numbers on the last
+        lines, and this is their names or their count.
+    results : str, optional
+        The file in the run's folder that has the outputs. By default it is standard output.
+    copy, link : list of paths, or dict of name to path
+        Files and folders that are copied or linked into the run's folder.
+    timeout : float, optional
+        Seconds after which a run is killed, and has failed.
+    folder : path, optional
+        Where the runs' folders are made. By default it is the system's temporary folder.
+    keep : bool, default=False
+        Whether a good run's folder stays. A failed run's always does.
+    cwd : path, optional
+        One folder for all the runs to share, for a command that needs none of the files above.
+
+    Examples
+    --------
+    >>> from galga_sklearn import Program
+    >>> Program(["echo", "CL = {alpha:.2f}D-01"], outputs={"lift": r"CL = (\\S+)"})(alpha=2.5)
+    {'lift': 0.25}
+    """
+
+    def __init__(
+        self,
+        command: Sequence[FilePath],
+        *,
+        templates: Files = (),
+        stdin: FilePath | None = None,
+        outputs: Wanted = None,
+        results: str | None = None,
+        copy: Files = (),
+        link: Files = (),
+        timeout: float | None = None,
+        folder: FilePath | None = None,
+        keep: bool = False,
+        cwd: FilePath | None = None,
+    ) -> None:
+        check_timeout(timeout)
+        if cwd is not None and (templates or copy or link or results or keep):
+            raise ValueError("With cwd, no run has a folder for templates, copies or results.")
+        if cwd is not None and not os.path.isdir(cwd):
+            raise ValueError(f"cwd must be a folder; got {cwd!r}.")
+        self._contents = Contents(templates, copy, link, results)
+        self._reader = Reader(outputs, Path(results or "").suffix)
+        self._cwd, self._folder = (None if p is None else Path(p).absolute() for p in (cwd, folder))
+        for source in self._contents.copied.values():
+            if Path(folder or tempfile.gettempdir()).resolve().is_relative_to(source.resolve()):
+                raise ValueError(f"The runs' folders would be inside {source}, which is copied.")
+        self._words = [Template(word, "The command", True) for word in self._located(command)]
+        self._decks = self._contents.templates | ({STDIN: read_template(stdin)} if stdin else {})
+        self._timeout, self._keep, self._launched_in = timeout, keep, Path.cwd()
+        # `over` sets these.
+        self._stop_file: Path | None = None
+        self._partial, self._sizes = True, dict[str, int]()
+
+    def __repr__(self) -> str:
+        return f"Program({[word.text for word in self._words]})"
+
+    def __call__(self, /, **inputs: object) -> Result:
+        """Run the program once. A failed run raises, with its cause and its folder."""
+        words, decks = self.fill(**inputs)
+        if self._folder:
+            self._folder.mkdir(parents=True, exist_ok=True)
+        folder, stays = Path(tempfile.mkdtemp(prefix="galga-", dir=self._folder)), False
+        is_searched = not (self._contents.results or self._reader.reads_the_end)
+        limits = Limits(
+            self._timeout, MOST_BYTES if is_searched else _MOST_PRINTED, self._stop_file
+        )
+        try:
+            self._contents.put_into(folder, decks)
+            if STDIN in decks:
+                write_deck(folder / STDIN, decks[STDIN])
+            execute(words, self._cwd or folder, folder, limits)
+            result = self._checked(self._reader.read(folder / (self._contents.results or STDOUT)))
+            stays = self._keep
+            return result
+        except (ValueError, OSError) as error:
+            stays = not (self._cwd or limits.is_called_off())
+            kind = type(error) if isinstance(error, OSError) else ValueError
+            where = f"{self._hint(words, folder)} The run is kept in {folder}" * stays
+            raise kind(f"{str(error).rstrip('.')}.{last_words(folder)}{where}") from None
+        finally:
+            if not stays:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def fill(self, /, **inputs: object) -> tuple[list[str], dict[str, str]]:
+        """A point's command, and its decks by name. That of standard input is "galga.stdin"."""
+        values = {name: _plain(value) for name, value in inputs.items()}
+        if self._stop_file is None:  # otherwise `over` has checked for every point
+            for name, spec in self._fields(values, pinned=()):
+                warn_of_rounding(name, spec, values[name])
+        words = [word.fill(values) for word in self._words]
+        if not self._decks and not any(word.fields(values) for word in self._words):
+            words += [as_text(name, "", value, True) for name, value in values.items()]
+        return words, {name: deck.fill(values) for name, deck in self._decks.items()}
+
+    def over(self, domain: "Domain", rtol: Any = 0.01, partial: bool = False) -> Self:
+        """A copy whose placeholders and formats are checked against a domain, as `fit` makes.
+
+        `rtol` and `partial` are the sampler's. A tighter tolerance allows less rounding.
+        """
+        names = domain.labels or domain.names
+        inputs = dict(zip(names, domain.inputs, strict=True))
+        pinned = [name for name, each in inputs.items() if each.low == each.high]
+        rtols = np.hstack(
+            [*map(np.ravel, rtol.values() if isinstance(rtol, Mapping) else [rtol]), 0]
+        )
+        most_rounding = (_ROUNDING_PER_RTOL * rtols[rtols > 0]).min(initial=MOST_ROUNDING)
+        for name, spec in self._fields(names, pinned):
+            check_format(name, spec, inputs[name], most_rounding)
+        checked = shallow_copy(self)
+        checked._stop_file = Path(self._folder or tempfile.gettempdir(), f"{uuid.uuid4()}.stop")
+        checked._reader, checked._partial, checked._sizes = shallow_copy(self._reader), partial, {}
+        return checked
+
+    @property
+    def output_names(self) -> list[str] | None:
+        """As far as they are known before a run."""
+        return self._reader.names
+
+    def _within(self, timeout: float | None) -> Self:
+        """For a copy from `over`: the shorter of two time-outs holds."""
+        self._timeout = min(filter(None, (timeout, self._timeout)), default=None)
+        return self
+
+    def _interrupt(self) -> None:
+        """End the runs of this copy that other threads or processes are making."""
+        if self._stop_file is not None and self._stop_file.parent.is_dir():
+            self._stop_file.touch()
+            atexit.register(self._stop_file.unlink, missing_ok=True)
+
+    def _located(self, command: Sequence[FilePath]) -> list[str]:
+        """The command, with an executable that can be found from a run's folder."""
+        if isinstance(command, str | os.PathLike) or not np.iterable(command) or not len(command):
+            raise ValueError(f"command must be a list, as no shell splits it; got {command!r}.")
+        name, *arguments = map(str, command)
+        if os.path.dirname(name):
+            if self._contents.modes.get(os.path.normpath(name), 0) & 0o100:
+                return [name, *arguments]
+            if source := self._contents.source_of(name):
+                if shutil.which(source):
+                    return [name, *arguments]
+            elif shutil.which(path := Path(self._cwd or "", name).absolute()):
+                return [str(path), *arguments]
+        elif found := shutil.which(name):
+            return [name if os.path.isabs(found) else os.path.abspath(found), *arguments]
+        raise ValueError(f"The command {name!r} was not found, or is not executable.")
+
+    def _fields(self, names: Collection[str], pinned: Collection[str]) -> set[tuple[str, str]]:
+        """Each placeholder's name and format. Those that do not suit the inputs are refused."""
+        templates = [*self._words, *self._decks.values()]
+        fields = {field for template in templates for field in template.fields(names)}
+        unused = [name for name in names if name not in dict(fields)]
+        for template in templates:
+            template.check(names, unused)
+        if (lacking := [name for name in unused if name not in pinned]) and (fields or self._decks):
+            raise ValueError(
+                f"The command and its templates have no placeholder for {lacking}, so the program "
+                "would never see that. Give one for every input that varies."
+            )
+        return fields
+
+    def _checked(self, result: Result) -> Result:
+        """A NaN or a column that is cut short is a failed run, whose folder is worth keeping."""
+        named = result if isinstance(result, Mapping) else {"the output": result}
+        finite = {name: np.isfinite(values).ravel() for name, values in named.items()}
+        gaps = [name for name, each in finite.items() if not each.all()]
+        if not (self._partial and any(map(np.any, finite.values()))) and gaps:
+            raise ValueError(f"there is NaN or inf in {', '.join(gaps)}")
+        for name, each in finite.items() if self._stop_file else ():
+            if each.any() and each.size != self._sizes.get(name, each.size):
+                raise ValueError(f"{name} has {each.size} numbers, not {self._sizes[name]}")
+        if self._stop_file and not gaps:
+            self._sizes = {name: each.size for name, each in finite.items()}
+            self._reader.count = len(result)
+        return result
+
+    def _hint(self, words: list[str], folder: Path) -> str:
+        for word in words[1:]:
+            if os.path.isfile(self._launched_in / word) and not os.path.exists(folder / word):
+                return f" Its folder has no {word!r}: list that under copy or link."
+        return ""
+
+
+def check_timeout(timeout: object) -> None:
+    if not (
+        timeout is None or (isinstance(timeout, Real) and 0 < float(timeout) < _LONGEST_TIMEOUT)
+    ):
+        raise ValueError(f"timeout must be a positive number of seconds; got {timeout!r}.")
+
+
+def _plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else value
