@@ -112,6 +112,13 @@ def test_no_descendant_outlives_a_time_out():
     assert not survivors("1")
 
 
+def test_a_command_may_tidy_up_before_it_is_killed():
+    with pytest.raises(TimeoutError):
+        shell("trap 'touch tidied; sleep 60' TERM; echo $$ > pid; sleep 60 & wait", timeout=1.5)
+    assert Path("tidied").exists()
+    assert not survivors("pid")
+
+
 def test_a_run_ends_its_own_descendants_and_no_others():
     script = ESCAPE + "until [ -e go$1 ]; do sleep 0.01; done; echo $1"
     program = Program(["sh", "-c", script, "sh"], timeout=30, cwd=".")

@@ -13,6 +13,7 @@ import time
 
 _PR_SET_CHILD_SUBREAPER = 36  # from linux/prctl.h
 _FLUSH_SECONDS = 0.1  # for a `tee` that the command did not wait for
+_GRACE_SECONDS = 1.0  # after SIGTERM, for `srun` and its like to cancel what they run elsewhere
 _POLL_SECONDS = 0.002  # adds little to even a quick run
 
 
@@ -50,12 +51,18 @@ def _wait(command: int, signals: int) -> int:
             break
         while (ended := os.waitpid(-1, os.WNOHANG))[0]:
             if ended[0] == command:
-                deadline = time.monotonic() + _FLUSH_SECONDS
-                while _has_children() and time.monotonic() < deadline:
-                    time.sleep(_POLL_SECONDS)
+                _await_children(_FLUSH_SECONDS)
                 code = os.waitstatus_to_exitcode(ended[1])
                 return code if code >= 0 else 128 - code
+    _kill(-command, signal.SIGTERM)
+    _await_children(_GRACE_SECONDS)
     return 128 + signal.SIGTERM
+
+
+def _await_children(seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while _has_children() and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
 
 
 def _has_children() -> bool:
@@ -80,10 +87,10 @@ def _children() -> list[int]:
     return children
 
 
-def _kill(pid: int) -> bool:
+def _kill(pid: int, number: int = signal.SIGKILL) -> bool:
     """Return False if it is gone, or is another user's and so would be waited for in vain."""
     try:
-        os.kill(pid, signal.SIGKILL)
+        os.kill(pid, number)
     except OSError:
         return False
     return True
