@@ -4,8 +4,10 @@ theme: readthedocs
 nav:
   - index.md
   - inputs-outputs.md
+  - programs.md
   - choosing.md
   - converged.md
+  - using.md
   - long-runs.md
   - run-file.md
   - interpolator.md

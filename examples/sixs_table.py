@@ -56,9 +56,10 @@ true = run_all(X)
 error = p95(sampler.predict(X), true)
 print(f"{sampler.n_evals_} runs; on {len(X)} more, the P95 error is {error:.2f} of the tolerance.")
 
-grid = sampler.to_grid()
+# Reading a grid linearly adds an error of its own, so the table first makes room for that.
+grid = sampler.set_params(rtol=RTOL / 2).fit().set_params(rtol=RTOL).to_grid()
 grid.to_netcdf("sixs.nc", engine="h5netcdf")
-print(f"sixs.nc has a grid of {dict(grid.sizes)}, which took no further runs.")
+print(f"sixs.nc has a grid of {dict(grid.sizes)}, from {sampler.n_evals_} runs in all.")
 
 figure, axes = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
 for aerosol in AEROSOLS:

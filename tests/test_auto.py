@@ -1,6 +1,9 @@
 """The sampler under estimator="auto": what it finds, and what that saves."""
 
+import gzip
+import pickle
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,6 +39,22 @@ def test_pieces_are_exported(stepped, tmp_path, rng):
     X = rng.random((500, 2))
     for name in "t.csv", "t.nc":
         assert_allclose(read_table(tmp_path / name).predict(X), stepped.predict(X), 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_stored_structure_opens_with_its_pieces():
+    data, X = Path(__file__).parent / "data", [[0.1, 0.2], [0.9, 0.5]]
+    for table in [
+        read_table(data / "format-2-structured.csv"),
+        GALGASampler.load(data / "format-2-structured.db"),
+        pickle.loads(gzip.decompress((data / "structured.pkl.gz").read_bytes())),
+    ]:
+        assert_allclose(table.predict(X), [[step(x), -1 - x[1] ** 2] for x in X], 1e-3)
+
+
+def test_auto_says_why_once_it_has_a_choice(stepped):
+    assert stepped.estimator_reason_.startswith("structured has the least")
+    assert "linear" in stepped.estimator_reason_
 
 
 def test_findings_name_idle_inputs_and_interactions():
