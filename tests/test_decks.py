@@ -158,6 +158,7 @@ def test_what_rounding_matters_depends_on_the_axis_and_the_tolerance():
         ({"link": {"d": "runs"}, "results": "d/out"}, "would change the linked"),
         ({"copy": "."}, "inside"),
         ({"outputs": {"a": "("}}, "no regular expression"),
+        ({"outputs": {"a": ""}}, "must be a pattern"),
         ({"outputs": "lift"}, "outputs must be"),
         ({"cwd": ".", "templates": "case.in"}, "With cwd"),
         ({"timeout": -1}, "timeout must be"),
@@ -233,6 +234,7 @@ def test_a_report_is_read_or_the_run_fails(text, pattern, expected):
         ("r.csv", "a,b\n1,****\n", ["b"], "stars"),
         ("r.csv", "a,b\n1,2\n3", ["a"], "cut short"),
         ("r.csv", "a,b\n", ["a"], "empty"),
+        ("r.csv", "a,b\n1,\n", ["b"], "NaN"),
     ],
 )
 def test_a_results_file_is_read_by_name(file, text, outputs, expected):

@@ -22,7 +22,7 @@ def compiled(name: str, pattern: object) -> re.Pattern[str]:
     if isinstance(pattern, re.Pattern):
         return pattern
     try:
-        if isinstance(pattern, str):
+        if isinstance(pattern, str) and pattern:
             return re.compile(pattern, re.MULTILINE)
     except re.error as error:
         raise ValueError(f"The pattern for {name!r} is no regular expression: {error}.") from None

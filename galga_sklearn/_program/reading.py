@@ -111,7 +111,7 @@ def _is_pattern(key: str) -> bool:
 def _from_value(value: object) -> complex:
     if value is _TWICE:
         raise ValueError("the key is ambiguous: the results have it twice")
-    return np.nan if value is None else as_number(str(value).strip())
+    return np.nan if value in (None, "") else as_number(str(value).strip())
 
 
 def _json(text: str) -> dict[str, Any]:

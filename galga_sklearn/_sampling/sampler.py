@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
-from .._domain.calling import Caller
 from .._domain.domain import Domain, with_predicates
 from .._labels import check_same_rows, column_names
 from .._outputs.rows import split_rows
@@ -34,6 +33,7 @@ from .predictions import Predictions
 from .progress import Progress
 from .session import NEEDS_PREDICATES, Session
 from .settings import Settings, from_stored, is_count
+from .simulating import simulator_for
 
 
 class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -193,7 +193,8 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
             session.stop.outcome().assessment.model.estimator  # noqa: B018 (a bad one fails here)
         elif not session.ledger.state.round:
             Plan(session.stop).worked_out()  # a design that cannot be run is refused here
-        simulator = None if self.func is None else self._simulator(session, self.func, timeout)
+        how = self.vectorized, timeout, effective_n_jobs(self.n_jobs)
+        simulator = None if self.func is None else simulator_for(session, self.func, *how)
         self._adopt(session)
         if simulator:
             self._simulated = self.func
@@ -361,20 +362,6 @@ class GALGASampler(Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseE
         session.move(None if X is None else domain.admit(domain.read_points(X)), old, new)
         session.end_outage()
         return self
-
-    def _simulator(self, session: Session, func: Func, timeout: float | None = None) -> Simulator:
-        """Whatever can be seen to be wrong with `func` is refused here, before any run."""
-        domain = session.ledger.domain
-        if isinstance(func, Program):
-            if self.vectorized:
-                raise ValueError("A Program runs one point at a time, so vectorized must be False.")
-            session.check_names(func.output_names)
-            func, timeout = func.over(domain, self.rtol, self.partial)._within(timeout), None
-        caller = Caller(func, domain.labels or domain.names, domain.inputs)
-        job = caller, self.vectorized, self.on_error == "skip"
-        if timeout is None:
-            return Simulator(*job)
-        return TimedSimulator(*job, timeout, effective_n_jobs(self.n_jobs))
 
     def _simulate(
         self,

@@ -67,7 +67,9 @@ def sensitivity(review: Review, n: int) -> Sensitivity:
         points = domain.from_unit(domain.sample(_ERROR_POINTS, rng, design="sobol", unit=True))
         errors = error_bars(review, points) / scale
         share = _by_output(table, np.mean(errors**2, axis=0)) / (variances.mean(axis=0) + 1e-300)
-        turn = np.arcsin(np.sqrt(share.clip(0, 1))) * (variances.mean(axis=0) > 0)
+        turn = np.arcsin(np.sqrt(share.clip(0, 1))) * (
+            (variances.mean(axis=0) > 0) | np.isinf(share)
+        )
         angles += np.reshape([0, -1, 1], (3, 1, 1, 1)) * turn[:, None]
     full = np.zeros((3, 2, table.outputs.size, len(domain.names)))  # a pinned input has no effect
     full[..., domain.free] = np.sin(angles.clip(0, np.pi / 2)) ** 2

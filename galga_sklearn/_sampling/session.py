@@ -8,7 +8,6 @@ import numpy as np
 
 from .._domain.domain import Domain
 from .._exceptions import ConflictWarning, RunFileError
-from .._outputs.outputs import Outputs
 from .._outputs.rows import Failure
 from .._runs.file import RunFile
 from .._runs.ledger import FAILED, PENDING, QUEUED, UNASKED, Ledger
@@ -59,13 +58,6 @@ class Session:
     @property
     def budget_left(self) -> int:
         return self.ledger.room_under(self.settings.max_evals)
-
-    def check_names(self, names: list[str] | None) -> None:
-        """Refuse the names that a simulator is known to give, if the run could not take them."""
-        known = self.ledger.outputs.names
-        if names and known and sorted(names) != sorted(known):
-            raise ValueError(f"The program reads the outputs {names}, but the run has {known}.")
-        self.settings.check_against(Outputs([], names))
 
     def refresh(self) -> None:
         if self.file is not None:

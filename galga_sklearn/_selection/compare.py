@@ -20,6 +20,7 @@ from .._outputs.tolerance import Tolerance
 from .._runs.simulator import Simulator
 from .._sampling.sampler import GALGASampler
 from .._sampling.settings import is_count
+from .._sampling.simulating import simulator_for
 from .._strategies.base import Strategy
 from .._types import Array, Func, Regressor
 from .scoring import HullKFold
@@ -126,7 +127,7 @@ class _SharedRuns:
     def __init__(self, func: Func, sampler: GALGASampler, n_jobs: int | None) -> None:
         self.domain, self.n_jobs, self.n_runs = sampler.domain_, n_jobs, 0
         self.partial, self.is_noisy = sampler.partial, sampler.noise is not None
-        self.simulator = sampler._simulator(sampler._started(), func)
+        self.simulator = simulator_for(sampler._started(), func, sampler.vectorized)
         self.known: dict[bytes | int, object] = {}
         self.outputs = Outputs()
 
