@@ -22,6 +22,6 @@ print(f"On 1,000 fresh simulations, 95% are within {np.quantile(errors, 0.95):.3
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
 plot_history(sampler, ax=left)
-plot_error_map(sampler, truth=toa_radiance, resolution=40, ax=right)
+plot_error_map(sampler, truth=toa_radiance, resolution=30, ax=right)
 figure.savefig("disort_table.png", dpi=100)
 print("Wrote disort_table.png")

@@ -45,7 +45,10 @@ KINDS = {
     "failing": (lambda x: wave(x) if x.sum() < 1.4 else np.nan, SQUARE, {}),
     "jump": (lambda x: wave(x) + 3 * (x[0] + 0.3 * x[1] > 0.6), SQUARE, {}),
 }
-CASES = [(kind, model) for kind in KINDS for model in MODELS]
+# The spline shares its path with the Gaussian process, so a few kinds will do for it.
+CASES = [
+    (kind, model) for at, kind in enumerate(KINDS) for model in MODELS if model != "rbf" or at < 2
+]
 
 
 @cache

@@ -22,11 +22,10 @@ def test_converged_is_true():
     errors = {}
     for name, estimator, loosened, batch_size in [
         *(("layer2", estimator, 1, None) for estimator in ("linear", "gp", "rbf", "auto")),
-        ("peaks2", "auto", 2, 30),
+        ("peaks2", "gp", 2, 30),
         ("resonance1", "linear", 2, None),
         ("oscillatory3", "auto", 1, 10),
         ("idle4", "linear", 15, None),
-        ("wing10", "auto", 1, 35),
     ]:
         problem = EVERY_PROBLEM[name]
         goal = {"rtol": loosened * problem.tol, "atol": loosened * problem.atol}

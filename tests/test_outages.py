@@ -174,6 +174,8 @@ def test_cancelled_runs_are_handed_out_again():
 @pytest.mark.parametrize("backend", ["sequential", "threading", "loky"])
 def test_errors_are_the_same_on_every_backend(backend):
     class AwkwardError(Exception):
+        __module__ = "tests.simulators"  # where pickle looks for it; this one is slow to import
+
         def __init__(self, *, code):
             super().__init__(f"code {code}")
             self.code = code
