@@ -3,7 +3,6 @@
 python -m benchmarks.overhead [planning] [wide] [memory] [tell] [workers]
 """
 
-import resource
 import sys
 import tempfile
 import time
@@ -91,7 +90,8 @@ def peak_megabytes(estimator):
     y = 3 + np.sin(X @ [[3], [2], [4], [1]] + phases) * np.abs(X[:, :1] - phases / 3)
     sampler = GALGASampler(bounds=[(0, 1)] * 4, estimator=estimator, rtol=1e-3, random_state=0)
     sampler.tell(X, y).ask()
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would give the peak of the parent, which a new process inherits.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def memory():
