@@ -265,3 +265,8 @@ def test_a_crowd_gets_the_answers_that_small_batches_get(seed, n_dims, kind):
     queries = rng.uniform(-0.2, 1.2, (3000, X.shape[1]))
     in_pieces = np.concatenate([table.predict(part) for part in np.split(queries, 30)])
     assert_allclose(table.predict(queries), in_pieces, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", [122, 265, 311, 347])
+def test_weights_sum_to_one_where_a_sliver_drops_a_vertex(seed):
+    assert np.mean(check_table(seed)) > 0.5

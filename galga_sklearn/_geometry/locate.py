@@ -162,20 +162,20 @@ def recentre(tree: Tree, face: Face, ball: Ball, size: int) -> bool:
 def _settle(tree: Tree, face: Face, ball: Ball, size: int, query: Array, negligible: float) -> int:
     """Make the face and its weights those that any other walk to the query would end with."""
     keep_loops_plain()
-    base, kept = face.vertices[0], np.int64(0)
+    base, kept, total = face.vertices[0], np.int64(0), 0.0
     for i in range(size):
         if face.weights[i] > negligible:  # every simplex around a face then gives the same
             face.vertices[kept], face.weights[kept] = face.vertices[i], face.weights[i]
-            kept += 1
+            kept, total = kept + 1, total + face.weights[kept]
     refactor(tree.points, face, kept)
     rebase(tree, ball, base, face.vertices[0])
     if kept > len(query):
         invert(face, kept)
     weigh(tree.points, face, kept, query)
     # In a sliver, fresh weights can be far from convex. The walk's own are then the safe ones.
-    if least_weight(face, kept) >= 0:
-        for i in range(kept):
-            face.weights[i] = face.trial[i]
+    is_convex = least_weight(face, kept) >= 0
+    for i in range(kept):
+        face.weights[i] = face.trial[i] if is_convex else face.weights[i] / total
     return kept  # type: ignore[return-value]
 
 
