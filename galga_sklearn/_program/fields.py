@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _N_TRIED = 200  # values, of which some round by nearly as much as any can
 _SPEC = re.compile(r"(?:.?[<>=^])?[-+ ]?#?0?(\d{0,3})(?:\.\d{1,3})?([deEfFgGs]?)")
 
 
-def as_text(name: str, spec: str, value: Any, is_word: bool) -> str:
+def as_text(name: str, spec: str, value: object, is_word: bool) -> str:
     """The value in full, or in a format that has room for it."""
     if not spec:
         return _in_full(value, is_word)
@@ -25,7 +25,8 @@ def as_text(name: str, spec: str, value: Any, is_word: bool) -> str:
         raise ValueError(f"{{{name}:{spec}}} needs a format such as 10.4f, 12.5e, 3d or <8s.")
     is_label = isinstance(value, str | bool | None) or parts[2] == "s"
     try:
-        text = format(str(value) if is_label else round(value) if parts[2] == "d" else value, spec)
+        number = round(value) if parts[2] == "d" and isinstance(value, float) else value
+        text = format(str(value) if is_label else number, spec)
     except (ValueError, OverflowError):
         raise ValueError(f"{{{name}:{spec}}} is no format for {value!r}.") from None
     if len(text) > int(parts[1] or len(text)) or (is_label and str(value) not in text):
@@ -57,14 +58,16 @@ def check_format(name: str, spec: str, each: "Input", most_rounding: float) -> N
         )
 
 
-def warn_of_rounding(name: str, spec: str, value: Any) -> None:
+def warn_of_rounding(name: str, spec: str, value: object) -> None:
     """For a lone value, whose range is unknown."""
     (written,) = _as_written(name, spec, [value])
-    if written != value and abs(written - value) > MOST_ROUNDING * abs(value):
+    if not (isinstance(written, float) and isinstance(value, int | float)):
+        return
+    if abs(written - value) > MOST_ROUNDING * abs(value):
         warnings.warn(f"{{{name}:{spec}}} rounds {value!r} to {written!r}.", stacklevel=4)
 
 
-def _as_written(name: str, spec: str, values: Iterable[Any]) -> list[Any]:
+def _as_written(name: str, spec: str, values: Iterable[object]) -> list[object]:
     texts = [(value, as_text(name, spec, value, False)) for value in values]
     if not spec or spec.endswith("s"):
         return [value for value, _ in texts]

@@ -9,9 +9,10 @@ from collections.abc import Collection, Mapping, Sequence
 from copy import copy as shallow_copy
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._types import FilePath
 from .fields import MOST_ROUNDING, as_text, check_format, warn_of_rounding
@@ -141,7 +142,12 @@ class Program:
             words += [as_text(name, "", value, True) for name, value in values.items()]
         return words, {name: deck.fill(values) for name, deck in self._decks.items()}
 
-    def over(self, domain: "Domain", rtol: Any = 0.01, partial: bool = False) -> Self:
+    def over(
+        self,
+        domain: "Domain",
+        rtol: ArrayLike | Mapping[str, ArrayLike] = 0.01,
+        partial: bool = False,
+    ) -> Self:
         """A copy whose placeholders and formats are checked against a domain, as `fit` makes.
 
         `rtol` and `partial` are the sampler's. A tighter tolerance allows less rounding.

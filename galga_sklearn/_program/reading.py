@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from io import BytesIO
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .process import tail
 
 Pattern: TypeAlias = str | re.Pattern[str]
 Wanted: TypeAlias = Mapping[str, Pattern | list[Pattern]] | Iterable[str] | int | None
-Result: TypeAlias = dict[str, Any] | list[complex]
+Result: TypeAlias = dict[str, Array | complex] | list[complex]
 
 MOST_BYTES = 2**26  # that are read; a table of such results would not fit in memory
 _TWICE = object()  # stands for a key that a JSON object repeats
@@ -32,7 +32,7 @@ class Reader:
         self.kind = suffix.lower() if suffix.lower() in (".json", ".csv") else ""
         self.count = outputs if isinstance(outputs, int) else None
         self.names = _names(outputs)
-        self.keys: dict[str, Any] = {name: name for name in self.names or () if self.kind}
+        self.keys: dict[str, str] = {name: name for name in self.names or () if self.kind}
         self.patterns: dict[str, tuple[re.Pattern[str], bool]] = {}
         for name, given in outputs.items() if isinstance(outputs, Mapping) else ():
             if self.kind and isinstance(given, str):
@@ -58,7 +58,7 @@ class Reader:
         data = path.read_bytes()
         text = data.decode(marked_encoding(data) or "utf-8", "replace").replace("\r\n", "\n")
         text, found = text.removeprefix("\N{BYTE ORDER MARK}"), {}
-        named: dict[str, Any] = {}
+        named: dict[str, object] = {}
         if self.kind and len(self.patterns) < len(self.names or "y"):
             named = _json(text) if self.kind == ".json" else _csv(data, list(self.keys.values()))
         for name in self.names or named:
@@ -71,11 +71,12 @@ class Reader:
             raise ValueError(f"{path.name} has no outputs")
         return found
 
-    def _find(self, name: str, text: str, named: dict[str, Any]) -> Array:
+    def _find(self, name: str, text: str, named: dict[str, object]) -> Array:
         if name in self.patterns:
             pattern, is_column = self.patterns[name]
             return (find_all if is_column else find_one)(pattern, text)
-        key, value = self.keys.get(name, name), named
+        key = self.keys.get(name, name)
+        value: object = named
         for step in [key] if key in named else key.split("."):
             if not isinstance(value, dict) or step not in value:
                 if _is_pattern(key):
@@ -114,7 +115,7 @@ def _from_value(value: object) -> complex:
     return np.nan if value in (None, "") else as_number(str(value).strip())
 
 
-def _json(text: str) -> dict[str, Any]:
+def _json(text: str) -> dict[str, object]:
     def as_dict(pairs: list[tuple[str, object]]) -> dict[str, object]:
         found: dict[str, object] = {}
         for key, value in pairs:
@@ -130,7 +131,7 @@ def _json(text: str) -> dict[str, Any]:
     return document
 
 
-def _csv(data: bytes, keys: list[str]) -> dict[str, Any]:
+def _csv(data: bytes, keys: list[str]) -> dict[str, object]:
     """The columns that are asked for, or all. With one row they are numbers, and else arrays."""
     headings = list(dict.fromkeys(key for key in keys if not _is_pattern(key)))
     if keys and not headings:
