@@ -26,8 +26,8 @@ def run_program(sampler: GALGASampler, arguments: Namespace) -> int:
     sampler.set_params(func=program)
     if arguments.dry_run:
         return _dry_run(sampler)
-    _checked(sampler)  # before `retry` changes the file
     if arguments.retry:
+        _checked(sampler)  # as `fit` will, but before the file is changed
         sampler.retry()
     with ThreadPoolExecutor(arguments.jobs) as threads:
         sampler.fit(executor=threads if arguments.jobs > 1 else None, max_time=arguments.max_time)

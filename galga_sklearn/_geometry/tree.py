@@ -130,6 +130,16 @@ def clearance(tree: Tree, ball: Ball, base: int, node: int) -> float:
 
 
 @step
+def _ahead(tree: Tree, ball: Ball, base: int, node: int) -> float:
+    """How far the node lies beyond the base, along the ball's direction."""
+    keep_loops_plain()
+    ahead = 0.0
+    for k in range(len(ball.direction)):
+        ahead += (tree.points[node, k] - tree.points[base, k]) * ball.direction[k]
+    return ahead
+
+
+@step
 def rebase(tree: Tree, ball: Ball, old: int, new: int) -> None:
     """Express the ball's centre relative to another of the nodes on it."""
     keep_loops_plain()
@@ -181,8 +191,7 @@ def first_contact(
     are passed over. The node is -1 if the ball can move for ever.
     """
     keep_loops_plain()
-    points = tree.points
-    n_points, n_dims = points.shape
+    n_points = len(tree.points)
     n_leaves = len(tree.axes) // 2
     best, best_move = -1, _UNBOUNDED
     _aim(tree, ball, base, best_move)
@@ -204,9 +213,7 @@ def first_contact(
             while suspects:
                 node = first + lowest_bit(suspects)
                 suspects &= suspects - 1
-                ahead = 0.0
-                for k in range(n_dims):
-                    ahead += (points[node, k] - points[base, k]) * ball.direction[k]
+                ahead = _ahead(tree, ball, base, node)
                 if ahead <= flatness or node == skip:
                     continue
                 move = clearance(tree, ball, base, node) / (2 * ahead)
@@ -251,9 +258,7 @@ def furthest_ahead(tree: Tree, ball: Ball, base: int, flatness: float) -> tuple[
             while suspects:
                 node = first + lowest_bit(suspects)
                 suspects &= suspects - 1
-                ahead = 0.0
-                for k in range(n_dims):
-                    ahead += (tree.points[node, k] - tree.points[base, k]) * ball.direction[k]
+                ahead = _ahead(tree, ball, base, node)
                 n_level += 1
                 if ahead > lead:
                     best, lead = node, ahead
