@@ -6,7 +6,7 @@ import numpy as np
 
 from .._models.table import SAME_POINT
 from .._regressors.delaunay import DelaunayLinearRegressor
-from .._regressors.pipeline import predict_anywhere, std_points
+from .._regressors.user_units import predict_anywhere, std_points
 from .._types import Array
 from .review import Review
 

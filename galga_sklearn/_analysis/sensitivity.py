@@ -10,7 +10,7 @@ from scipy import stats
 from .._exceptions import ExtrapolationWarning
 from .._models.table import Table
 from .._regressors.checks import TableRegressor
-from .._regressors.pipeline import inner_regressor
+from .._regressors.user_units import inner_regressor
 from .._scaling import binary_scale
 from .._types import Array
 from .diagnosis import error_bars

@@ -13,7 +13,7 @@ from scipy.interpolate import RegularGridInterpolator
 from .._domain.inputs import Input
 from .._optional import require
 from .._outputs.tolerance import HUGE
-from .._regressors.pipeline import predict_anywhere
+from .._regressors.user_units import predict_anywhere
 from .._types import Array
 from .netcdf import unused
 from .table import FittedTable

@@ -13,7 +13,7 @@ from .._domain.space import Space
 from .._models.base import Model
 from .._outputs.outputs import Outputs, Part
 from .._outputs.tolerance import Tolerance
-from .._regressors.pipeline import attach_claim, fit_in_user_units
+from .._regressors.user_units import attach_claim, fit_in_user_units
 from .._types import Array, Regressor
 from .claim import A_FUNCTION, Claim, as_cell, decoded, describe_domain, encoded, read_claim
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from .._geometry.spacing import farthest_first
 from .._gp.learning import ONE_KERNEL, Search
-from .._regressors.pipeline import fit_in_user_units, inner_regressor, predict_anywhere
+from .._regressors.user_units import fit_in_user_units, inner_regressor, predict_anywhere
 from .._types import Array, Regressor
 from .loss import SIGMAS, goal_for, loss
 from .surrogate import Prediction

@@ -10,8 +10,8 @@ from .._geometry.spacing import farthest_first
 from .._gp.families import GP_KERNELS, RBF_KERNELS
 from .._gp.learning import ONE_KERNEL, Search
 from .._gp.structure import Structure
-from .._regressors.pipeline import inner_regressor
 from .._regressors.smooth import GPRegressor, RBFRegressor
+from .._regressors.user_units import inner_regressor
 from .._types import Array, Regressor
 from .base import Model
 from .loss import SIGMAS, loss

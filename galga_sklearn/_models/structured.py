@@ -6,8 +6,8 @@ from base64 import b32decode, b32encode
 from collections.abc import Mapping
 
 from .._gp.learning import EVERYTHING, ONE_KERNEL, Search
-from .._regressors.pipeline import inner_regressor
 from .._regressors.structured import StructuredGPRegressor
+from .._regressors.user_units import inner_regressor
 from .._types import Array, Regressor
 from .smooth import SmoothModel
 from .surrogate import Prediction

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.multioutput import MultiOutputRegressor
 
 from .._labels import check_same_rows, in_order, outputs_in_order, unmasked
 from .._types import Regressor
@@ -40,6 +42,23 @@ class Override:
             yield unmasked(in_order(X, self.names))
 
 
+class PredictByLabel(Override):
+    """The `predict` of a user's regressor, which reads labelled columns by name."""
+
+    method = "predict"
+
+    def __call__(self, X: ArrayLike, *args: object, **options: object) -> Any:
+        regressor, state = self.regressor, vars(self.regressor)
+        with self.in_order(X) as X:
+            if options and isinstance(regressor, MultiOutputRegressor):
+                predicted = predict_each_output(regressor, X, options)
+            else:
+                predicted = self.__wrapped__(X, *args, **options)
+        if "_coverage" in state:
+            state["_coverage"].check(np.asarray(X, float), stacklevel=2)
+        return predicted
+
+
 class ScoreByLabel(Override):
     method = "score"
 
@@ -63,3 +82,11 @@ class Refit(Override):
             del self.regressor.feature_names_in_  # type: ignore[attr-defined]
         forget_table(self.regressor)
         return self.__wrapped__(*args, **options)
+
+
+def predict_each_output(regressor: MultiOutputRegressor, X: Any, options: dict[str, Any]) -> Any:
+    """`MultiOutputRegressor.predict` does not pass options such as `return_std` on."""
+    answers = [each.predict(X, **options) for each in regressor.estimators_]
+    if not isinstance(answers[0], tuple):
+        return np.stack(answers, axis=-1)
+    return tuple(np.stack(parts, axis=-1) for parts in zip(*answers, strict=True))

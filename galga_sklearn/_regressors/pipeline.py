@@ -1,31 +1,23 @@
-"""Any regressor, fitted so that it takes the user's units and labels."""
+"""A regressor behind an encoder, for inputs and outputs that are not plain real numbers."""
 
-import warnings
-from contextlib import suppress
-from copy import copy, deepcopy
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from sklearn import get_config
-from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline
-from sklearn.utils import Bunch, Tags, get_tags
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import process_routing
 from sklearn.utils.metaestimators import available_if
 
-from .._domain.discrete import Categorical
-from .._domain.inputs import Input
-from .._domain.space import Space
-from .._exceptions import ExtrapolationWarning
 from .._labels import (
     as_numbers,
     check_same_rows,
-    column_names,
     in_order,
     names_of_outputs,
     outputs_in_order,
@@ -33,84 +25,13 @@ from .._labels import (
 from .._outputs.outputs import Outputs, Part
 from .._outputs.undefined import Undefined
 from .._scaling import binary_scale
-from .._types import Array, Regressor
-from .checks import TableRegressor, check_finite, forget_table, name_inputs
+from .._types import Array
+from .checks import check_finite, forget_table
 from .coverage import Coverage
 from .delaunay import DelaunayLinearRegressor
+from .encoder import Encoder
 from .filling import fill_gaps_in
-from .overrides import Override, Refit, ScoreByLabel
-
-USE_A_BUILT_IN = (
-    "Set estimator to 'linear', 'auto', 'structured', 'gp' or 'rbf', which keeps the runs"
-)
-
-
-class Encoder(TransformerMixin, BaseEstimator):
-    """Takes points to the features in which a table is interpolated.
-
-    Those are logarithms on log axes, a column for each label and, if `smooth`, a circle for a
-    periodic input.
-    """
-
-    _labels: list[str] | None = None  # from `fit`, for inputs that have no names of their own
-
-    def __init__(self, space: Space, smooth: bool = True) -> None:
-        self.space = space
-        self.smooth = smooth
-
-    def fit(self, X: ArrayLike, y: object = None) -> Self:
-        labels = column_names(X)
-        if labels and sorted(labels) == sorted(self.space.names):
-            labels = self.space.names
-        self.space.read_points(X, labels)
-        self._labels = labels
-        return self
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return True
-
-    @property
-    def n_features_in_(self) -> int:
-        return len(self.space.names)
-
-    @property
-    def feature_names_in_(self) -> Array:
-        if not (self.space.labels or self._labels):
-            raise AttributeError("The inputs have no names.")
-        return np.array(self._names, dtype=object)
-
-    @property
-    def _names(self) -> list[str]:
-        return self.space.labels or self._labels or self.space.names
-
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """A name for each feature, such as `log(depth)`, `soil=sand` or `cos(azimuth)`."""
-        names = self._names if input_features is None else list(input_features)
-        is_named = hasattr(self, "feature_names_in_")
-        if len(names) != self.n_features_in_ or (is_named and names != self._names):
-            raise ValueError(f"input_features must be {self._names}; got {names}.")
-        counts = np.bincount(self.space.feature_inputs(self.smooth))
-        groups = map(_feature_names, names, self.space.inputs, counts)
-        return np.array([name for group in groups for name in group], dtype=object)
-
-    def transform(self, X: ArrayLike) -> Array:
-        return self.features(self.read(X))
-
-    def read(self, X: ArrayLike) -> Array:
-        return self.space.read_points(X, self._labels)
-
-    def features(self, points: Array) -> Array:
-        return self.space.features(points, self.smooth)
-
-
-def _feature_names(name: str, each: Input, count: int) -> list[str]:
-    if isinstance(each, Categorical):
-        return [f"{name}={label}" for label in each.labels]
-    if count == 1:
-        return [f"log({name})" if each.is_log else name]
-    if each.is_periodic:
-        return [f"cos({name})", f"sin({name})"]
-    return [f"{name}[{column}]" for column in range(count)]
+from .overrides import predict_each_output
 
 
 class EncodedRegressor(Pipeline):
@@ -149,7 +70,7 @@ class EncodedRegressor(Pipeline):
         nodes, rows = points, np.arange(len(points))
         if not encoder.smooth and isinstance(regressor, DelaunayLinearRegressor):
             nodes, rows = encoder.space.close_seams(points, unit=False)
-        regressor = _fit(regressor, encoder.features(nodes), y[rows], outputs, **params)
+        regressor = fit_real_rows(regressor, encoder.features(nodes), y[rows], outputs, **params)
         self.steps = [self.steps[0], (name, regressor)]
         forget_table(self)
         self.outputs_, self.rows_, self.undefined_ = outputs, rows, None
@@ -172,7 +93,7 @@ class EncodedRegressor(Pipeline):
         if not any(options.values()):
             return self._joined(points, regressor.predict(features, **options))
         if isinstance(regressor, MultiOutputRegressor):
-            predicted = _predict_each_output(regressor, features, options)
+            predicted = predict_each_output(regressor, features, options)
         else:
             predicted = regressor.predict(features, **options)
         if not isinstance(predicted, tuple):
@@ -294,7 +215,14 @@ class EncodedRegressor(Pipeline):
     @available_if(lambda self: hasattr(self[-1], "weights"))
     def weights(self, X: ArrayLike) -> csr_array:
         """The sparse (queries, nodes) matrix `W` for which `W @ y` equals `predict(X)`."""
-        return weights_at(self, self._read(X))
+        return self.weights_points(self._read(X))
+
+    def weights_points(self, points: Array) -> csr_array:
+        """A node on a seam is counted once."""
+        weights, rows = self[-1].weights(self._encoder.features(points)), self.rows_
+        if len(rows) == rows.max() + 1:
+            return weights
+        return weights @ csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
 
     @available_if(lambda self: hasattr(self[-1], "contains"))
     def contains(self, X: ArrayLike) -> Array:
@@ -316,77 +244,9 @@ def _read_outputs(y: ArrayLike, n_points: int) -> tuple[Outputs, Array]:
     return outputs, outputs.split(values)
 
 
-def _predict_each_output(regressor: MultiOutputRegressor, X: Any, options: dict[str, Any]) -> Any:
-    """`MultiOutputRegressor.predict` does not pass options such as `return_std` on."""
-    answers = [each.predict(X, **options) for each in regressor.estimators_]
-    if not isinstance(answers[0], tuple):
-        return np.stack(answers, axis=-1)
-    return tuple(np.stack(parts, axis=-1) for parts in zip(*answers, strict=True))
-
-
-class PredictByLabel(Override):
-    """The `predict` of a user's regressor, which reads labelled columns by name."""
-
-    method = "predict"
-
-    def __call__(self, X: ArrayLike, *args: object, **options: object) -> Any:
-        regressor, state = self.regressor, vars(self.regressor)
-        with self.in_order(X) as X:
-            if options and isinstance(regressor, MultiOutputRegressor):
-                predicted = _predict_each_output(regressor, X, options)
-            else:
-                predicted = self.__wrapped__(X, *args, **options)
-        if "_coverage" in state:
-            state["_coverage"].check(np.asarray(X, float), stacklevel=2)
-        return predicted
-
-
-def fit_in_user_units(
-    template: Regressor, space: Space, X: Array, y: Array, outputs: Outputs, seed: int,
-    missing: Array | None = None,
-) -> Any:  # fmt: skip
-    """A fitted copy of `template`. It is seeded, so that one table always gives one model.
-
-    `y` has real rows without gaps, and `missing` marks the values that were filled in.
-    """
-    regressor = clone(template)
-    unseeded = [
-        name
-        for name, value in regressor.get_params().items()
-        if name.split("__")[-1] == "random_state" and value is None
-    ]
-    regressor.set_params(**dict.fromkeys(unseeded, seed % 2**32))
-    is_plain = not outputs.is_complex and (missing is None or not missing.any())
-    if not (is_plain and all(type(each) is Input for each in space.inputs)):
-        encoder = Encoder(space.bare(), smooth=not isinstance(regressor, DelaunayLinearRegressor))
-        pipeline = EncodedRegressor([("log_scale", encoder), ("regressor", regressor)])
-        return pipeline.fit_rows(X, y, outputs, missing)
-    regressor = _fit(regressor, X, y, outputs)
-    if outputs.names:
-        regressor._output_names = outputs.columns()
-    if isinstance(regressor, TableRegressor):
-        name_inputs(regressor, space.labels)
-        return regressor
-    regressor.predict, regressor.fit = PredictByLabel(regressor, space.labels), Refit(regressor)
-    if hasattr(regressor, "score"):
-        regressor.score = ScoreByLabel(regressor, space.labels)
-    if space.labels:
-        with suppress(AttributeError):  # a Pipeline takes the names from its first step
-            regressor.feature_names_in_ = np.array(space.labels, dtype=object)
-    return regressor
-
-
-def attach_claim(estimator: Any, claim: Bunch) -> None:
-    """Give a table from a file its `claim_`, and make it warn outside the claim's domain."""
-    estimator.claim_, regressor = claim, inner_regressor(estimator)
-    if isinstance(regressor, DelaunayLinearRegressor):
-        if claim.domain.is_box:  # then the warning about its hull is enough
-            return
-        regressor._is_quiet = True
-    estimator._coverage = Coverage(claim.domain)
-
-
-def _fit(regressor: Any, features: Array, y: Array, outputs: Outputs, **params: object) -> Any:
+def fit_real_rows(
+    regressor: Any, features: Array, y: Array, outputs: Outputs, **params: object
+) -> Any:
     if outputs.shape == () and not outputs.is_complex:
         regressor.fit(features, y[:, 0], **params)
     elif get_tags(regressor).target_tags.multi_output:
@@ -414,57 +274,3 @@ def r2_of_rows(true: Array, predicted: Array, weights: ArrayLike | None, partial
         if rows.any()
     ]
     return float(np.mean(scores))
-
-
-def inner_regressor(estimator: Regressor) -> Any:
-    """The regressor behind any encoder."""
-    return estimator[-1] if isinstance(estimator, EncodedRegressor) else estimator
-
-
-def predict_points(estimator: Regressor, points: Array) -> Array:
-    """Call `predict` on points that have already been read as rows of floats."""
-    is_encoded = isinstance(estimator, EncodedRegressor)
-    return getattr(estimator, "predict_points" if is_encoded else "predict")(points)
-
-
-def jacobian_points(estimator: Regressor, points: Array) -> Array:
-    """Call `jacobian` on points that have already been read as rows of floats."""
-    if not hasattr(regressor := inner_regressor(estimator), "jacobian"):
-        raise ValueError(f"{type(regressor).__name__} has no jacobian. {USE_A_BUILT_IN}.")
-    is_encoded = isinstance(estimator, EncodedRegressor)
-    return getattr(estimator, "jacobian_points" if is_encoded else "jacobian")(points)
-
-
-def std_points(estimator: Regressor, points: Array) -> Array:
-    """The regressor's own standard deviations, as real rows without gaps."""
-    if not isinstance(regressor := inner_regressor(estimator), TableRegressor):
-        raise ValueError(f"{type(regressor).__name__} has no error bars. {USE_A_BUILT_IN}.")
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        stds = _projecting(regressor).predict(_features(estimator, points), return_std=True)[1]
-    return stds.reshape(len(points), -1)
-
-
-def predict_anywhere(estimator: Regressor, points: Array) -> Array:
-    """Real rows without gaps. It extrapolates silently, whatever the table's own setting is."""
-    regressor = _projecting(inner_regressor(estimator))
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        return np.asarray(regressor.predict(_features(estimator, points))).reshape(len(points), -1)
-
-
-def weights_at(estimator: Regressor, points: Array) -> csr_array:
-    """A linear table's weights, with a node on a seam counted once."""
-    weights = inner_regressor(estimator).weights(_features(estimator, points))
-    rows = getattr(estimator, "rows_", None)
-    if rows is None or len(rows) == rows.max() + 1:
-        return weights
-    return weights @ csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
-
-
-def _projecting(regressor: Regressor) -> Any:
-    if getattr(regressor, "extrapolation", "project") in ("nan", "raise"):
-        return deepcopy(regressor).set_params(extrapolation="project")
-    return regressor
-
-
-def _features(estimator: Regressor, points: Array) -> Array:
-    return estimator[0].features(points) if isinstance(estimator, EncodedRegressor) else points

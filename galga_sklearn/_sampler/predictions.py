@@ -1,7 +1,6 @@
 """The sampler's methods that read the table, and say how far it can be trusted."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,9 @@ from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
 from .._outputs.rows import Failure, split_rows
 from .._regressors.coverage import warn_unless_covered
-from .._regressors.pipeline import jacobian_points, predict_points, r2_of_rows
-from .._types import Array, Regressor
+from .._regressors.pipeline import r2_of_rows
+from .._regressors.user_units import at_points
+from .._types import Array
 from .attributes import FittedAttributes
 
 
@@ -41,7 +41,7 @@ class Predictions(FittedAttributes):
         outputs, points = review.table.outputs, review.table.domain.read_points(X)
         values = stds = np.empty((0, *(shape := outputs.shape or ())))
         if len(points):
-            values = np.asarray(_read(review, predict_points, points)).reshape(-1, *shape)
+            values = np.asarray(_read(review, "predict", points)).reshape(-1, *shape)
         if len(points) and return_std:
             sizes = error_bars(review, points).reshape(len(points), -1, outputs.size)
             stds = np.hypot.reduce(sizes, axis=1).reshape(values.shape)  # of a complex one's parts
@@ -57,7 +57,7 @@ class Predictions(FittedAttributes):
             They are NaN along a category, and for an undefined output.
         """
         review = self._fitted()
-        return _read(review, jacobian_points, review.table.domain.read_points(X))
+        return _read(review, "jacobian", review.table.domain.read_points(X))
 
     def sensitivity(self, n_samples: int = 2**14) -> Sensitivity:
         """Sobol indices of the fitted model under the domain's distributions. It makes no runs.
@@ -185,13 +185,13 @@ class Predictions(FittedAttributes):
         return true
 
 
-def _read(review: Review, method: Callable[[Regressor, Array], Array], points: Array) -> Array:
+def _read(review: Review, method: str, points: Array) -> Array:
     """What the regressor gives, with one warning for points that the claim does not cover."""
     domain, model = review.table.domain, review.assessment.model
     if not (domain.is_box and model.warns_outside):
         warn_unless_covered(domain, points, stacklevel=3)
     if domain.is_box:
-        return method(model.estimator, points)
+        return at_points(model.estimator, method, points)
     # The regressor knows only its nodes, and would warn of points that the claim covers.
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        return method(model.estimator, points)
+        return at_points(model.estimator, method, points)

@@ -11,9 +11,9 @@ from ..._geometry.simplices import facing_entries, wrap
 from ..._gp.compiled.evaluate import FADED
 from ..._gp.compiled.expansion import SAME_POINT
 from ..._regressors.delaunay import DelaunayLinearRegressor
-from ..._regressors.pipeline import USE_A_BUILT_IN
 from ..._regressors.smooth import GPRegressor, RBFRegressor, SmoothRegressor
 from ..._regressors.structured import StructuredGPRegressor
+from ..._regressors.user_units import USE_A_BUILT_IN
 from ..._types import Array, Regressor
 
 Numbers: TypeAlias = dict[str, Array | float]  # by the name that the C code knows each by

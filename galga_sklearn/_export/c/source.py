@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._domain.discrete import Categorical
 from ..._domain.inputs import Input
-from ..._regressors.pipeline import inner_regressor
+from ..._regressors.user_units import inner_regressor
 from ..._types import Array
 from ..table import FittedTable
 from .inputs import domain_for_c

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from ..._exceptions import ExtrapolationWarning
 from ..._gp.local_scale import nearest_nodes
 from ..._regressors.delaunay import DelaunayLinearRegressor
-from ..._regressors.pipeline import inner_regressor, weights_at
+from ..._regressors.user_units import inner_regressor, weights_at
 from ..._types import Array, Regressor
 from ..base import Model
 from ..surrogate import Prediction
