@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from .. import Categorical, Domain, Integer, Periodic
-from .._csv.labels import check_labels
+from .._csv.labels import check_labels, labels_of
 from .._types import Array
 from .config import keyword, number_or_text
-from .results import labels_of, open_sheet, read_points
+from .results import open_sheet, read_points
 
 _LIKE_A_NUMBER = re.compile(r"(?i)\W*(\d|(inf|infinity|nan)$)")
 _FORMS = (

@@ -8,19 +8,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .. import Categorical, Domain, GALGASampler
-from .._csv.labels import Labels, check_labels
+from .. import Domain, GALGASampler
+from .._csv.labels import check_labels, labels_of
 from .._csv.sheet import PARTS, Sheet, in_parts, read_sheet, write_sheet
 from .._csv.text import label
 from .._types import Array
 
 _PART = re.compile(r"(?i)\.(real|imag)$")
 _ELEMENT = re.compile(r"(.*)\[(\d{1,6}(?: \d{1,6})*)\]")
-
-
-def labels_of(domain: Domain) -> Labels:
-    pairs = zip(domain.names, domain.inputs, strict=True)
-    return {name: each.labels for name, each in pairs if isinstance(each, Categorical)}
 
 
 @contextmanager

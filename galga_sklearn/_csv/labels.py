@@ -4,10 +4,17 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
+from .._domain.discrete import Categorical
+from .._domain.space import Space
 from .numbers import is_missing, read_number
 from .text import label, split_lines
 
 Labels: TypeAlias = Mapping[str, Sequence[object]]  # of each category, by its name
+
+
+def labels_of(space: Space, names: list[str] | None = None) -> Labels:
+    pairs = zip(names or space.names, space.inputs, strict=True)
+    return {name: each.labels for name, each in pairs if isinstance(each, Categorical)}
 
 
 def as_text(text: str) -> str:

@@ -1,31 +1,29 @@
 """The table as CSV and NetCDF. The layouts are described in docs/reference/exports.md."""
 
+import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 import numpy as np
 
-from .._csv.labels import check_labels
+from .._csv.labels import check_labels, labels_of
 from .._csv.sheet import in_parts, read_sheet, write_sheet
 from .._csv.text import label
+from .._draft import draft_of
 from .._optional import require
 from .._runs.file import refuse_run_file
 from .._types import Array, FilePath, Regressor
 from .claim import decoded, encoded
-from .netcdf import legal_names, unused, write_netcdf
-from .table import FittedTable, labels_in, rebuild, stored_space
-
-if TYPE_CHECKING:
-    from xarray import Dataset
-
-__all__ = ["read_table", "to_dataset", "write_csv", "write_netcdf"]
+from .netcdf import legal_names, unused
+from .table import FittedTable, rebuild, stored_space
 
 Contents = tuple[Mapping[str, object], list[str], Array, Array]  # a description, names, X and y
 
 
 def write_csv(table: FittedTable, stream: IO[str], outputs: object) -> None:
-    check_labels(labels_in(table.domain, table.names))
+    check_labels(labels_of(table.domain, table.names))
     y = table.outputs.join(table.y).reshape(len(table.y), -1)
     names, y = in_parts(table.outputs.columns(outputs), y, table.is_complex)
     preamble = [
@@ -39,7 +37,7 @@ def write_csv(table: FittedTable, stream: IO[str], outputs: object) -> None:
     write_sheet(stream, table.names + names, rows, preamble)
 
 
-def to_dataset(table: FittedTable, outputs: object) -> "Dataset":
+def write_netcdf(table: FittedTable, path: FilePath, outputs: object) -> None:
     xarray, axes = require("xarray", "netcdf"), table.outputs.axes(outputs)
     y = table.outputs.join(table.y).reshape(len(table.y), *map(len, axes.values()))
     arrays = {"y_real": y.real, "y_imag": y.imag} if table.outputs.is_complex else {"y": y}
@@ -49,17 +47,21 @@ def to_dataset(table: FittedTable, outputs: object) -> "Dataset":
     taken = ["X", *arrays, "node", "input", *(["filled", "gap"] if filled else [])]
     dims = legal_names(axes, taken)
     coords = {new: (new, axes[old], _long_name(old, new)) for old, new in dims.items()}
-    categories = list(labels_in(table.domain, table.names))
+    categories = list(labels_of(table.domain, table.names))
     for old, new in legal_names(categories, [*taken, *coords], scalars=categories).items():
         axis = table.names.index(old)
         texts = list(map(str, table.domain.inputs[axis].decode(table.X[:, axis])))
         coords[new] = "node", np.array(texts), _long_name(old, new)
     values = {name: (("node", *dims.values()), array) for name, array in arrays.items()}
-    return xarray.Dataset(
+    data = xarray.Dataset(
         {"X": (("node", "input"), table.X), **values, **filled},
         coords={"input": table.names, **coords},
         attrs=attrs,
     )
+    require("h5netcdf", "netcdf")
+    is_path = isinstance(path, str | os.PathLike)  # or else an open file
+    with draft_of(os.path.expanduser(path)) if is_path else nullcontext(path) as draft:
+        data.to_netcdf(draft, engine="h5netcdf")
 
 
 def _long_name(name: str, stored: str) -> dict[str, str]:
@@ -134,7 +136,7 @@ def _read_csv(stream: IO[bytes]) -> Contents:
     n_inputs = len(model["low"])
     found = [name for name in sheet.header if name][:n_inputs]
     names = [decoded(cell) for cell in model.get("inputs", ())] or found
-    labels = labels_in(stored_space(model, names), names)
+    labels = labels_of(stored_space(model, names), names)
     if labels or list(map(label, found)) != list(map(label, names)):  # such as a row of units
         stream.seek(0)
         sheet = read_sheet(stream, names, labels)

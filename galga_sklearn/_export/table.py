@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._csv.labels import Labels
-from .._domain.discrete import Categorical
 from .._domain.domain import Domain
 from .._domain.space import Space
 from .._models.base import Model
@@ -86,11 +84,6 @@ class FittedTable:
             order = _order(self.X[: len(table.X)])
             extras["filled"] = table.y[order][table.missing[order]]
         return extras
-
-
-def labels_in(space: Space, names: list[str]) -> Labels:
-    pairs = zip(names, space.inputs, strict=True)
-    return {name: each.labels for name, each in pairs if isinstance(each, Categorical)}
 
 
 def stored_space(description: Mapping[str, object], names: list[str]) -> Space:

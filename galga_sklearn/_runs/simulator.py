@@ -6,7 +6,6 @@ import traceback
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar
 
 from .._domain.calling import Caller
 from .._outputs.rows import Failure, split_rows
@@ -26,7 +25,6 @@ class Simulator:
     caller: Caller
     vectorized: bool
     isolate_faults: bool  # rerun a vectorized batch point by point when it raises
-    has_own_processes: ClassVar[bool] = False
 
     def __call__(self, X: Array) -> list[object]:
         try:

@@ -14,7 +14,6 @@ class TimedSimulator(Simulator):
 
     seconds: float
     processes: Processes
-    has_own_processes = True
 
     def __call__(self, X: Array) -> list[object]:
         task = Simulator(self.caller, self.vectorized, self.isolate_faults).remote

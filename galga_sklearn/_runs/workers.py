@@ -11,6 +11,7 @@ from joblib.parallel import get_active_backend
 from .._types import Array
 from .processes import Processes
 from .simulator import Simulator
+from .timed import TimedSimulator
 
 Job: TypeAlias = Callable[[Array], list[object] | ValueError]
 Task: TypeAlias = Future[list[object] | ValueError]
@@ -92,7 +93,7 @@ def start_workers(
     name = type(backend).__name__
     if size == 1:
         return None
-    if simulator.has_own_processes:
+    if isinstance(simulator, TimedSimulator):  # which has processes of its own
         return _Threads(size)
     if name in _PROCESS_BACKENDS:  # forking beside threads can deadlock
         return _Processes(size)

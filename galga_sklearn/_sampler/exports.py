@@ -68,7 +68,7 @@ class Exports(FittedAttributes):
         ...     xarray.load_dataset(f"{folder}/table.nc", engine="h5netcdf").y.dims
         ('node', 'wavelength')
         """
-        files.write_netcdf(files.to_dataset(self._fitted_table(), outputs), path)
+        files.write_netcdf(self._fitted_table(), path, outputs)
 
     def to_c(self, path: FilePath, name: str = "galga") -> None:
         """Write one C99 file that defines `int galga_predict(const double *x, double *y)`.
