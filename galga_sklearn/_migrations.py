@@ -26,6 +26,15 @@ def upgraded(stored: dict[str, Any]) -> dict[str, Any]:
     return record
 
 
+def keep_one_kernel(progress: dict[str, Any]) -> dict[str, Any]:
+    """The state of an "auto" run of format 1, marked to keep to the models that it had then."""
+    mark = {"stationary": True}
+    marked = {key: progress.get(key, {}) | mark for key in ("notes", "prior_notes")}
+    if audit := progress.get("audit"):
+        marked["audit"] = audit | {"notes": audit["notes"] | mark}
+    return progress | marked
+
+
 def _component(
     rank: int, kernel: str, inverse_lengths: list[float], bends: list[float], log: bool
 ) -> dict[str, object]:

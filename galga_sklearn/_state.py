@@ -93,11 +93,6 @@ class RunState:
     input_labels: list[str] | None = None
     constants: dict[str, str] | None = None  # that an adapter holds fixed
 
-    def keep_one_kernel(self) -> None:
-        audited = [self.audit.warm_start] if self.audit else []
-        for each in self.prior_warm_start, self.warm_start, *audited:
-            each.keeps_one_kernel = True
-
 
 @dataclass
 class Round:
@@ -134,12 +129,6 @@ def restore(kind: type[Record], stored: dict[str, Any]) -> Record:
     inner = _inner_records(kind)  # type: ignore[arg-type]
     present = [key for key in inner if stored.get(key) is not None]
     return kind(**stored | {key: restore(inner[key], stored[key]) for key in present})
-
-
-def as_stored(record: Any) -> dict[str, Any]:
-    """The reverse of `restore`."""
-    inner = _inner_records(type(record))  # type: ignore[arg-type]
-    return {k: as_stored(v) if k in inner and v else v for k, v in vars(record).items()}
 
 
 @cache

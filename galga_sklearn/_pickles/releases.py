@@ -4,13 +4,15 @@ Each such object arrives as a `Record`, or as today's class of the same name wit
 attributes. So this code reads attributes only, and never calls a method on one.
 """
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from .._domain.domain import Domain
-
-_UNASKED = -1  # the round of a point that the user supplied
+from .._migrations import keep_one_kernel
+from .._outputs.outputs import Outputs
+from .._runs.ledger import UNASKED
 
 
 def first_domain(old: dict[str, Any]) -> Domain:
@@ -45,18 +47,12 @@ def first_format(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _of_first_release(session: dict[str, Any], ledger: dict[str, Any]) -> dict[str, Any]:
-    progress, shape, file = dict(ledger["progress"]), ledger["output_shape"], session["file"]
-    names, parts = progress.pop("output_names", None), []
-    if shape is not None:
-        parts = [{"shape": []} for _ in names] if names else [{"shape": list(shape)}]
-    if session["meta"]["settings"]["estimator"] == "auto":  # which had no structured model yet
-        for key in "notes", "prior_notes":
-            progress[key] = progress.get(key, {}) | {"stationary": True}
-        if audit := progress.get("audit"):
-            progress["audit"] = audit | {"notes": audit["notes"] | {"stationary": True}}
+    progress, file = dict(ledger["progress"]), session["file"]
+    outputs = Outputs.flat(ledger["output_shape"], progress.pop("output_names", None))
+    is_auto = session["meta"]["settings"]["estimator"] == "auto"
     return {
-        "outputs": {"parts": parts, "names": names},
-        "progress": progress,
+        "outputs": asdict(outputs),
+        "progress": keep_one_kernel(progress) if is_auto else progress,
         "history": ledger["history"],
         "outage_reported": False,
         "file": file and _position(file, file.meta.get("run", ""), file.meta.get("status"), False),
@@ -104,4 +100,4 @@ def _had_converged(run: dict[str, Any]) -> bool:
     verdict = run["file"] and run["file"]["verdict"]
     if verdict and verdict["n_evals"] == len(run["results"]):
         return verdict["reason"] == "converged"
-    return "converged" in run["warned"] and run["points"][run["results"][-1][0]][1] != _UNASKED
+    return "converged" in run["warned"] and run["points"][run["results"][-1][0]][1] != UNASKED

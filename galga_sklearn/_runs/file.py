@@ -5,7 +5,7 @@ import sqlite3
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import is_dataclass
+from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,8 +13,9 @@ import numpy as np
 
 from .._domain.domain import Domain, restore_domain
 from .._exceptions import MissingRunFileError, RunFileError
+from .._migrations import keep_one_kernel
 from .._outputs.outputs import Outputs
-from .._state import CONVERGED, Round, RunState, Verdict, as_stored, goal_in, restore
+from .._state import CONVERGED, Round, RunState, Verdict, goal_in, restore
 from .._types import FilePath
 from .database import commit, connect, explained, foreign, log, put_in_place, transaction
 from .ledger import PENDING, QUEUED, Ledger, Result
@@ -62,7 +63,7 @@ class RunFile:
             "run": self._run,
             "written": (self._revision, self._n_results, self._n_history),
             "has_domain": self._has_domain,
-            "verdict": self.verdict and as_stored(self.verdict),
+            "verdict": self.verdict and asdict(self.verdict),
         }
 
     @classmethod
@@ -221,6 +222,8 @@ class RunFile:
             outputs = Outputs.restore(meta["outputs"])
         else:  # format 1, which the next write brings up to date
             outputs = Outputs.flat(meta["output_shape"], meta["progress"].pop("output_names", None))
+            if meta["settings"].get("estimator") == "auto":
+                meta["progress"] = keep_one_kernel(meta["progress"])
         query = "SELECT point, x, y, message FROM results WHERE id >= ? ORDER BY id"
         for point, x, y, message in database.execute(query, [self._n_results]):
             row = None if y is None else np.frombuffer(y, "<f8")
@@ -231,8 +234,6 @@ class RunFile:
         records = database.execute(query, [self._n_history])
         ledger.history += [Round(**json.loads(record)) for (record,) in records]
         ledger.outputs, ledger.state = outputs, restore(RunState, meta["progress"])
-        if not self._has_domain and meta["settings"].get("estimator") == "auto":
-            ledger.state.keep_one_kernel()  # so that it reads as it did
         ledger.label_inputs(ledger.state.input_labels)
         ledger.changed.clear()
         self.is_live, self._run = meta["live"], meta["run"]

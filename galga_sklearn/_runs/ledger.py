@@ -3,7 +3,7 @@
 import bisect
 from collections import Counter, defaultdict
 from copy import copy, deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._domain.domain import Domain
 from .._outputs.outputs import Outputs
 from .._outputs.rows import Failure
-from .._state import Round, RunState, as_stored, goal_in, restore
+from .._state import Round, RunState, goal_in, restore
 from .._types import Array
 
 QUEUED, PENDING, DONE, FAILED, DROPPED = "queued", "pending", "done", "failed", "dropped"
@@ -60,6 +60,7 @@ class Ledger:
 
     def stored(self) -> dict[str, Any]:
         """The domain, and everything else as plain values that later runs leave alone."""
+        memory = deepcopy(self.state.memory)  # a strategy's own objects, which asdict would change
         return {
             "domain": self.domain,
             "points": [(point.x.tolist(), point.round, point.state) for point in self.points],
@@ -71,8 +72,8 @@ class Ledger:
             "aliases": [(np.frombuffer(x).tolist(), point) for x, point in self._exact.items()],
             "unsaved": sorted(self.changed),
             "outputs": asdict(self.outputs),
-            "progress": deepcopy(as_stored(self.state)),
-            "history": [as_stored(record) for record in self.history],
+            "progress": asdict(replace(self.state, memory={})) | {"memory": memory},
+            "history": [asdict(record) for record in self.history],
         }
 
     @classmethod
