@@ -82,7 +82,7 @@ def to_grid(table: FittedTable, axes: object, outputs: object, max_bytes: float)
     errors = {
         "added_error": tolerance.quantile_of(added),
         "model_error": own_error,
-        "total_error": tolerance.quantile_of(added + own),
+        "total_error": tolerance.quantile_of(added + own) if own_error < HUGE else np.inf,
     }
     if (lost := is_lost.any(axis=1).mean()) > 1 - tolerance.quantile:
         warnings.warn(
@@ -91,12 +91,15 @@ def to_grid(table: FittedTable, axes: object, outputs: object, max_bytes: float)
             stacklevel=3,
         )
     elif errors["total_error"] > 1:
-        warnings.warn(
-            "The grid adds an error of {added_error:.2g} times the tolerance to the model's own "
+        rest = (
             "{model_error:.2g}, so it may be out by {total_error:.2g}. To leave room for the grid, "
-            "sample to a tighter tolerance, then loosen it again.".format(**errors),
-            stacklevel=3,
+            "sample to a tighter tolerance, then loosen it again."
+            if own_error < HUGE
+            else "error, which is unknown. Make more runs, so that it can be estimated."
         )
+        start = "The grid adds an error of {added_error:.2g} times the tolerance to the model's own"
+        warnings.warn(f"{start} {rest}".format(**errors), stacklevel=3)
+
     names, pairs = domain.names, zip(free, points, strict=True)
     inputs = {names[axis]: _coordinate(domain.inputs[axis], knots) for axis, knots in pairs}
     dims = inputs | output_axes

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import RegularGridInterpolator
 from sklearn.linear_model import Ridge
 
-from galga_sklearn import read_table
+from galga_sklearn import GALGASampler, read_table
 
 from ..simulators import MARGIN, Counted, sampler_of, spectrum, wave
 
@@ -98,6 +98,14 @@ def test_automatic_grid_meets_the_tolerance_without_runs(smooth, points):
     )
     assert 0.3 < true < MARGIN
     assert grid.added_error == pytest.approx(added, rel=0.2)
+
+
+def test_a_grid_says_when_the_error_is_unknown():
+    sampler = GALGASampler(bounds={"depth": (0, 1)}).tell([[0], [1]], [2, 3])
+    with pytest.warns(match="own error, which is unknown"):
+        grid = sampler.to_grid({"depth": 3})
+    assert grid.model_error == grid.total_error == np.inf
+    assert grid.added_error == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.slow
