@@ -2,15 +2,44 @@
 
 
 class ExtrapolationWarning(UserWarning):
-    """A query lies far outside the table."""
+    """A query lies far outside the table.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from galga_sklearn import ExtrapolationWarning, GALGASampler
+    >>> sampler = GALGASampler(bounds=[(0, 1)]).tell([[0], [1]], [2, 3])
+    >>> with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+    ...     sampler.predict([[5]])
+    array([3.])
+    """
 
 
 class ConflictWarning(UserWarning):
-    """The same inputs came with different outputs."""
+    """The same inputs came with different outputs.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from galga_sklearn import ConflictWarning, GALGASampler
+    >>> with warnings.catch_warnings(action="ignore", category=ConflictWarning):
+    ...     GALGASampler(bounds=[(0, 1)]).tell([[0.5], [0.5]], [2, 3]).y_
+    array([2.5])
+    """
 
 
 class RunFileError(OSError, ValueError):
-    """A run file cannot be read or written, or belongs to another problem."""
+    """A run file cannot be read or written, or belongs to another problem.
+
+    Examples
+    --------
+    >>> from galga_sklearn import GALGASampler, RunFileError
+    >>> try:
+    ...     sampler = GALGASampler.load("missing.db")
+    ... except RunFileError:
+    ...     print("There is no run to resume.")
+    There is no run to resume.
+    """
 
 
 class MissingRunFileError(RunFileError, FileNotFoundError):
