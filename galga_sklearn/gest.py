@@ -14,6 +14,7 @@ from ._domain.domain import Domain
 from ._domain.inputs import Input, read_input
 from ._labels import as_numbers
 from ._optional import require
+from ._outputs.outputs import Outputs
 from ._sampler.sampler import GALGASampler
 from ._types import Array, Func
 
@@ -76,16 +77,13 @@ class GALGAGenerator(Generator):
             raise ValueError(f"inputs has {unknown}, but the variables are {[*vocs.variables]}.")
         if params.get("output_names") is not None:
             raise ValueError("vocs names the outputs, so leave output_names out.")
-        names = self.outputs
-        for key in "rtol", "atol", "noise":
-            if isinstance(params.get(key), Mapping) and (unknown := set(params[key]) - set(names)):
-                raise ValueError(f"{key} has {unknown}, but the outputs are {names}.")
         bounds = {
             name: _input(name, each, inputs.get(name)) for name, each in vocs.variables.items()
         }
         log_scale = params.pop("log_scale", ())
         domain = Domain(bounds, log_scale, constraints=constraints, queries=queries)
         self.sampler = GALGASampler(**domain.arguments(), **params)  # type: ignore[arg-type]
+        self.sampler._settings().check_against(Outputs([], self.outputs))
         self.sampler.ask(0)  # checks the parameters
         self._has_suggested = False
         self._keep_constants({name: _as_text(each.value) for name, each in vocs.constants.items()})

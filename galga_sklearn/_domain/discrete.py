@@ -30,6 +30,8 @@ class Integer(Input):
     [1, 2, 3]
     """
 
+    is_discrete = True
+
     def __init__(self, low: int, high: int) -> None:
         for end in low, high:
             if not (isinstance(end, Real) and abs(end) < LARGEST_WHOLE and end == int(end)):
@@ -37,10 +39,6 @@ class Integer(Input):
         if low > high:
             raise ValueError(f"Integer's ends are reversed: low {low} is above high {high}.")
         super().__init__(int(low), int(high))
-
-    @property
-    def is_discrete(self) -> bool:
-        return True
 
     def logged(self) -> Input | None:
         return LogInteger(int(self.low), int(self.high))
@@ -74,7 +72,7 @@ class Categorical(Input):
     """
 
     labels: tuple[object, ...]
-    is_ordered = False
+    is_discrete, is_ordered = True, False
 
     def __init__(self, labels: Iterable[object]) -> None:
         if isinstance(labels, str) or not isinstance(labels, Iterable):
@@ -97,10 +95,6 @@ class Categorical(Input):
 
     def __repr__(self) -> str:
         return f"Categorical({list(self.labels)})"
-
-    @property
-    def is_discrete(self) -> bool:
-        return True
 
     def features(self, x: Array, smooth: bool) -> Array:
         return np.eye(len(self.labels))[self.nearest(x).astype(int)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from .inputs import Input
-from .laws import EVEN_SCORES, is_distribution, read_law
+from .laws import EVEN_SCORES, Law, is_distribution, read_law
 from .quantiles import FARTHEST_SCORE, LARGEST_WHOLE
 
 _TAIL = 1e-3  # on each side, beyond the span of the table; models extrapolate there
@@ -19,22 +19,8 @@ _LARGEST_SCORE = 37.0  # that of the smallest probability that a float can hold
 
 
 @dataclass(frozen=True, repr=False)
-class Distribution(Input):
-    """A distribution whose support runs from `least` to `most`.
-
-    It is drawn from its table of `quantiles` at normal `scores`, if it has one, and otherwise by
-    the family of `scipy.stats` that has its `name`. If it `is_listed`, the table holds every value
-    that it takes.
-    """
-
-    least: float
-    most: float
-    whole: bool
-    name: str = ""
-    params: tuple[float, ...] = ()  # its shapes, then loc and, unless it is discrete, scale
-    quantiles: tuple[float, ...] = ()
-    scores: tuple[float, ...] = ()
-    is_listed: bool = False
+class Distribution(Law, Input):
+    """A law, and the span of it that a table has."""
 
     is_uniform = False
 
@@ -47,7 +33,7 @@ class Distribution(Input):
             return None
         with np.errstate(all="ignore"):
             law, density = read_law(given)
-            unspanned = cls(law.least, law.most, *law)
+            unspanned = cls(law.least, law.most, **vars(law))
             low, high = unspanned._quantile(np.array([_TAIL, 1 - _TAIL])).tolist()
             if not low <= high:
                 raise ValueError("It has parameters that scipy does not allow.")

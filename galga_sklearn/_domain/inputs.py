@@ -60,20 +60,17 @@ class Input:
     def inverse(self, t: Array) -> Array:
         return np.exp(t) if self.is_log else t
 
-    def slope(self, x: Array) -> Array:
-        """The derivative of `transform`."""
-        if type(self).transform is Input.transform:
-            return 1 / x if self.is_log else np.ones(len(x))
-        step = self.rounding(x) + 1e-300
-        return (self.transform(x + step) - self.transform(x - step)) / ((x + step) - (x - step))
-
     def features(self, x: Array, smooth: bool) -> Array:
         """The columns that a regressor sees. Unless `smooth`, a period is not made a circle."""
         return self.transform(x)[:, None]
 
     def feature_slopes(self, x: Array, smooth: bool) -> Array:
         """The derivatives of `features`."""
-        return self.slope(x)[:, None]
+        if type(self).transform is Input.transform:
+            return 1 / x[:, None] if self.is_log else np.ones((len(x), 1))
+        step = self.rounding(x) + 1e-300
+        below, above = x - step, x + step
+        return ((self.transform(above) - self.transform(below)) / (above - below))[:, None]
 
     def embed(self, unit: Array) -> Array:
         """The smooth features, scaled to the unit interval."""

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +27,20 @@ _CLASSIC: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-class Law(NamedTuple):
-    """The fields of a `Distribution` that do not depend on what a table spans of it."""
+@dataclass(frozen=True)
+class Law:
+    """A distribution whose support runs from `least` to `most`.
+
+    It is drawn from its table of `quantiles` at normal `scores`, if it has one, and otherwise by
+    the family of `scipy.stats` that has its `name`. If it `is_listed`, the table holds every value
+    that it takes.
+    """
 
     least: float
     most: float
     whole: bool
     name: str = ""
-    params: tuple[float, ...] = ()
+    params: tuple[float, ...] = ()  # its shapes, then loc and, unless it is discrete, scale
     quantiles: tuple[float, ...] = ()
     scores: tuple[float, ...] = ()
     is_listed: bool = False
@@ -73,7 +80,7 @@ def read_law(given: Any) -> tuple[Law, Callable[[float], float]]:
     if not _defines(given, "_ppf"):
         raise ValueError("Its class must define _pdf, _cdf or _ppf.")
     quantiles = given.ppf(stats.norm.cdf(EVEN_SCORES))
-    return law._replace(quantiles=tuple(quantiles.tolist())), lambda x: 0.0
+    return replace(law, quantiles=tuple(quantiles.tolist())), lambda x: 0.0
 
 
 def _name_and_params(given: Any, whole: bool) -> tuple[str, tuple[float, ...]]:
@@ -103,7 +110,7 @@ def _defines(given: Any, *methods: str) -> bool:
 
 def _tabulated(law: Law, cdf: Cdf) -> Law:
     x, scores = tabulate(cdf, law.least, law.most, law.whole)
-    return law._replace(quantiles=tuple(x.tolist()), scores=tuple(scores.round(9).tolist()))
+    return replace(law, quantiles=tuple(x.tolist()), scores=tuple(scores.round(9).tolist()))
 
 
 def _continuous(law: Law, given: Any) -> Law:
@@ -120,14 +127,14 @@ def _on_a_circle(law: Law, given: Any) -> Law:
     start = _CIRCLES[law.name]
     first, last = loc + scale * start, loc + scale * (start + _TURN)
     if scale > 1:
-        return _tabulated(law._replace(least=first, most=last), given.cdf)
+        return _tabulated(replace(law, least=first, most=last), given.cdf)
     shifts = _TURN * ((first - start) // _TURN + np.arange(2))  # it lies within these two turns
 
     def cdf(x: Array) -> Array:
         below = given.cdf(np.add.outer(np.append(start, x), shifts).clip(first, last)).sum(axis=1)
         return below[1:] - below[0]
 
-    return _tabulated(law._replace(least=start, most=start + _TURN), cdf)
+    return _tabulated(replace(law, least=start, most=start + _TURN), cdf)
 
 
 def _discrete(law: Law, given: Any) -> Law:
