@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from scipy.stats import entropy
 
 from .._domain.domain import Domain
-from .._outputs.outputs import Outputs, Part
+from .._outputs.outputs import Outputs
 from .._outputs.tolerance import Tolerance
 from .._outputs.undefined import Undefined
 from .._state import WarmStart
@@ -99,7 +99,7 @@ class Table:
             self,
             y=self.y[:, columns],
             tolerance=self.tolerance.of_columns(columns),
-            outputs=Outputs([Part([len(chosen)], is_complex)]),
+            outputs=self.outputs.only(chosen),
             missing=missing if missing is not None and missing.any() else None,
         )
 

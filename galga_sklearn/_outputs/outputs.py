@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from .rows import Entry, Failure, entries_of
 from .tolerance import DEFAULT_RTOL, PerOutput, Tolerance
 
 _UNSEEN = -1
+_FEW_CURVES = 4  # an array with more rows and columns than this is a field, not a few curves
+
+Stretch: TypeAlias = tuple[range, Array | None]  # the columns of a curve, and any positions
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,26 @@ class Part:
     # The first results may have had a lone NaN for this array, which hid its shape. Rows shorter
     # than `since` are of that kind. It is `_UNSEEN` until a result shows the shape.
     since: int = 0
+    positions: list[float] = field(default_factory=list)  # of a curve, if they are declared
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def curves(self, start: int) -> list[Stretch]:
+        """The curves that this array may hold, if its first column is `start`."""
+        shape = [n for n in self.shape if n > 1]
+        declared = self.positions or _as_positions(self.labels)
+        if len(declared) in shape:
+            length = len(declared)
+        elif len(shape) == 1 or (len(shape) == 2 and min(shape) <= _FEW_CURVES):
+            length, declared = max(shape), []
+        else:
+            return []
+        step = math.prod(shape[len(shape) - shape[::-1].index(length) :])
+        firsts = start + np.arange(self.size).reshape(-1, length, step)[:, 0].ravel()
+        positions = np.array(declared) if declared else None
+        return [(range(i, i + (length - 1) * step + 1, step), positions) for i in firsts.tolist()]
 
 
 @dataclass(frozen=True)
@@ -71,6 +90,33 @@ class Outputs:
     @property
     def width(self) -> int:
         return self.size * (1 + self.is_complex)
+
+    def curves(self) -> list[Stretch]:
+        """Each stretch of a real row that may be a curve: its columns, and any declared positions.
+
+        Declared positions rise or fall. Real and imaginary parts are separate curves.
+        """
+        parts = self.parts
+        if all(part.size == 1 for part in parts):  # separate numbers, such as the bands of a table
+            parts = [Part([len(parts)], labels=self.names or [])]
+        parts = parts * (1 + self.is_complex)
+        starts = itertools.accumulate((part.size for part in parts), initial=0)
+        return [each for part, i in zip(parts, starts, strict=False) for each in part.curves(i)]
+
+    def only(self, chosen: Array) -> "Outputs":
+        """Some of the outputs, given in rising order, as a plain array."""
+        columns = np.append(chosen, chosen + self.size) if self.is_complex else chosen
+        stretches = []
+        for whole, positions in self.curves():
+            _, here, kept = np.intersect1d(columns, whole, return_indices=True)
+            if len(steps := np.unique(np.diff(here))) != 1:
+                continue
+            if positions is not None:
+                positions = positions[kept]
+            elif np.ptp(np.diff(kept)):  # they are no longer evenly spaced
+                positions = kept.astype(float)
+            stretches.append((range(here[0], here[-1] + 1, steps[0]), positions))
+        return _Subset([Part([len(chosen)], self.is_complex)], None, stretches)
 
     def named(self, names: list[str]) -> "Outputs":
         """These outputs under the user's names, if there are any."""
@@ -249,6 +295,26 @@ class Outputs:
             for old, new in zip(self.parts, parts, strict=True)
         ]
         return Outputs(parts, self.names), np.concatenate(pieces)
+
+
+@dataclass(frozen=True)
+class _Subset(Outputs):
+    """Outputs that were picked from others, with what is left of their curves."""
+
+    stretches: list[Stretch] = field(default_factory=list, compare=False)
+
+    def curves(self) -> list[Stretch]:
+        return self.stretches
+
+
+def _as_positions(labels: list[str]) -> list[float]:
+    """The labels as numbers, if they are finite ones that rise or fall."""
+    try:
+        numbers = np.array(labels, float)
+    except ValueError:
+        return []
+    is_ordered = np.isfinite(numbers).all() and set(np.sign(np.diff(numbers))) in ({1}, {-1})
+    return numbers.tolist() if is_ordered else []
 
 
 def _part_for(entry: Entry) -> Part:
