@@ -7,7 +7,7 @@ import threading
 from functools import cache
 
 import numpy as np
-from scipy.integrate import solve_ivp, trapezoid
+from scipy.integrate import odeint, solve_ivp, trapezoid
 from scipy.special import erfc, erfcx, spherical_jn, voigt_profile
 
 from .problems import Problem
@@ -37,24 +37,22 @@ def breakthrough(x):
 PENDULUM_TIMES = np.linspace(0, 8, 300)
 
 
-def _swing(x, times):
-    length, release, friction = x
-
-    def rates(_, state):
-        return [state[1], -9.81 / length * np.sin(state[0]) - friction * state[1]]
-
-    return solve_ivp(rates, (0, 8), [release, 0], t_eval=times, rtol=1e-8, atol=1e-10)
+def _swing(_, state, length, friction):
+    return [state[1], -9.81 / length * np.sin(state[0]) - friction * state[1]]
 
 
 def pendulum(x):
     """A damped pendulum's angle: an oscillation whose period changes."""
-    return _swing(x, PENDULUM_TIMES).y[0]
+    length, release, friction = x
+    settings = {"args": (length, friction), "rtol": 1e-10, "atol": 1e-11, "tfirst": True}
+    return odeint(_swing, [release, 0], PENDULUM_TIMES, **settings)[:, 0]
 
 
 def pendulum_steps(x):
-    """The times and angles at the solver's own steps, whose number differs from run to run."""
-    solution = _swing(x, None)
-    return solution.t, solution.y[0]
+    """The times and angles at a solver's own steps, whose number differs from run to run."""
+    length, release, friction = x
+    steps = solve_ivp(_swing, (0, 8), [release, 0], args=(length, friction), rtol=1e-8, atol=1e-10)
+    return steps.t, steps.y[0]
 
 
 def resonances(x):
