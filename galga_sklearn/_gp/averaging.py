@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from .compiled.expansion import Summand
-from .posterior import Moments, Posterior
+from .posterior import LARGEST_STD, Moments, Posterior
 from .structure import Group
 from .transforms import nonzero
 
@@ -38,11 +38,12 @@ class ModelAverage:
     def moments(self, X: Array) -> Moments:
         """The variance is the mean of the components' variances and squared disagreements."""
         own = {each: each.moments(X) for each in self.posteriors}
-        mean = self.mean(lambda each: own[each].mean)
-        std = np.zeros(mean.shape)
-        for weight, one in zip(self.weights, own.values(), strict=True):
-            std = np.hypot(std, weight**0.5 * np.hypot(one.std, one.mean - mean))
-        return Moments(mean, std)
+        mean, unit = self.mean(lambda each: own[each].mean), self.posteriors[0].transform.units
+        variance = np.zeros(mean.shape)
+        with np.errstate(over="ignore"):
+            for weight, one in zip(self.weights, own.values(), strict=True):
+                variance += weight * ((one.std / unit) ** 2 + ((one.mean - mean) / unit) ** 2)
+            return Moments(mean, np.minimum(np.sqrt(variance) * unit, LARGEST_STD))
 
     def covariance(self, X: Array, units: Array) -> Array:
         """The worst output's variance in `units`, with the best component's correlation."""

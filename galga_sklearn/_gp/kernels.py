@@ -102,7 +102,8 @@ class Kernel:
     def with_gradient(self, X: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The correlation matrix of `X`, and the chain rule for it (reverse-mode differentiation).
 
-        The second takes a gradient by the entries of the matrix to one by the parameters.
+        The second takes a gradient by the entries of the matrix to one by the parameters. It does
+        not serve the families that are only stored.
         """
         warped = self._warped(X, self["pole"] + _STEPS[0], self["bend"] + _STEPS[1])
         Z = self._features(X, warped[0])
@@ -166,19 +167,13 @@ class Kernel:
         return matrix, by_feature
 
     def _radial(self, Z: Array, gradient: "Kernel") -> tuple[Array, Callable[[Array], Array]]:
-        own, of_trend = Z[:, : self.n_dims], Z[:, self.n_dims :]
-        value, slope = self.family.profile(cdist(own, own, "sqeuclidean"))
-        if not self.family.trend:
-            return value, lambda by_entry: _by_point(by_entry * slope(), own)
-        smooth, smooth_slope = gaussian(cdist(of_trend, of_trend, "sqeuclidean"))
-        share = expit(self["trend share"][0])
+        value, slope = self.family.profile(cdist(Z, Z, "sqeuclidean"))
 
         def by_feature(by_entry: Array) -> Array:
-            gradient["trend share"][:] = np.vdot(by_entry, smooth - value) * share * (1 - share)
-            by_own = (1 - share) * _by_point(by_entry * slope(), own)
-            return np.hstack([by_own, share * _by_point(by_entry * smooth_slope(), of_trend)])
+            by_squared = by_entry * slope()
+            return 4 * (by_squared.sum(axis=1)[:, None] * Z - by_squared @ Z)
 
-        return smooth + (1 - share) * (value - smooth), by_feature
+        return value, by_feature
 
     def _chain_features(
         self, X: Array, warped: Array, Z: Array, by_feature: Array, gradient: "Kernel"
@@ -192,8 +187,6 @@ class Kernel:
             factor = np.exp(self["ridge inverse length"])
             gradient["ridge"][:] = by_extra[:, 0] @ ridge_terms(X) * factor
             gradient["ridge inverse length"][:] = by_extra[:, 0] @ Z[:, -1]
-        if self.family.trend:
-            gradient["trend inverse length"][:] = (by_extra * Z[:, self.n_dims :]).sum(axis=0)
         moved = np.einsum("ik,sik->sk", by_warped, warped)
         gradient["inverse length"][:] = moved[0]
         gradient["pole"][:], gradient["bend"][:] = (moved[1::2] - moved[2::2]) / (2 * _STEP)
@@ -205,8 +198,3 @@ class Kernel:
     @cached_property
     def _rotation(self) -> Array:
         return np.eye(self.n_dims) + self["rotation"].reshape(self.n_dims, -1)
-
-
-def _by_point(by_squared: Array, Z: Array) -> Array:
-    """From a gradient by the squared distances between the rows of `Z`, one by those rows."""
-    return 4 * (by_squared.sum(axis=1)[:, None] * Z - by_squared @ Z)

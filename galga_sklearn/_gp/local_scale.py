@@ -1,6 +1,7 @@
 """The local variance scale: how large a model's errors are near a point."""
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from .._scaling import binary_scale
@@ -25,5 +26,7 @@ class LocalScale:
         self._squares = (standardised / self._unit) ** 2
 
     def at(self, points: Array) -> Array:
-        near = nearest_nodes(self.nodes, points, self._n_dims).T
-        return np.sqrt(sum(self._squares[rows] for rows in near) / len(near)) * self._unit
+        near = nearest_nodes(self.nodes, points, self._n_dims)
+        starts, shape = near.shape[1] * np.arange(len(near) + 1), (len(near), self.nodes.n)
+        means = csr_array((np.full(near.size, 1 / near.shape[1]), near.ravel(), starts), shape)
+        return np.sqrt(means @ self._squares) * self._unit

@@ -16,7 +16,7 @@ from .transforms import transform_for
 
 _TAILS = 4  # the degrees of freedom of Student's t, for errors that a kernel did not foresee
 _LEAST_STD = 0.01  # in units of the tolerance: any two models that are this near a run explain it
-_LARGEST_STD = 2.0**1010  # leaves room to inflate it
+LARGEST_STD = 2.0**1010  # leaves room to inflate it
 
 
 class Moments(NamedTuple):
@@ -71,7 +71,7 @@ class Posterior:
         mean, slopes = self.to_outputs(latent)
         scale = self._local_scale.at(self.kernel.metric_coordinates(X))
         with np.errstate(over="ignore"):
-            return Moments(mean, np.minimum(slopes * (stds[:, None] * scale), _LARGEST_STD))
+            return Moments(mean, np.minimum(slopes * (stds[:, None] * scale), LARGEST_STD))
 
     def correlation(self, X: Array) -> Array:
         """The correlation of the errors at a few points."""

@@ -68,6 +68,8 @@ def _distinct(families: Sequence[str], likelihood: Likelihood) -> list[str]:
 
 def _improve(component: Component, likelihood: Likelihood) -> Component:
     start = component.kernel(likelihood.X.shape[1])
+    if start.family.trend:  # a stored kernel, which stays as it is until the next search
+        return _scored(start, likelihood)
     return _scored(likelihood.maximise(start, STEPS_FROM_EARLIER), likelihood)
 
 

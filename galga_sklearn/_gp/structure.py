@@ -11,8 +11,8 @@ from .families import FAMILIES
 from .kernels import Kernel
 
 # The keys of the stored text, where they differ from the names here.
-_KEYS = {"family": "form", "nodes": "anchors", "error_ratio": "inflation"}
-_UNUSED = {"regret"}  # keys that stored structures may have, and that no prediction depends on
+_KEYS = {"family": "form", "nodes": "anchors"}
+_UNUSED = {"regret", "inflation"}  # keys of stored structures that no prediction depends on
 
 
 @dataclass
@@ -46,7 +46,6 @@ class Structure:
     borders: list[list[float]] = field(default_factory=list)  # the classifier's log inverse lengths
     tuned_at: int = 0  # the count of nodes at the last tuning
     searched_at: int = 0  # and when every family, group and piece was last tried
-    error_ratio: float = 1.0  # of the errors at new runs, over those that were expected
     # The unit cube is (X[:, columns] - origin) / widths, for the X that a regressor is given.
     columns: list[int] = field(default_factory=list)
     origin: list[float] = field(default_factory=list)
@@ -107,7 +106,7 @@ class Structure:
         n_dims, n_pieces = len(self.columns), len(self.pieces)
         kernels = [component.kernel(n_dims) for group in self.groups for component in group]
         rows = np.array([self.origin, self.widths, *self.nodes, *self.borders], dtype=float)
-        numbers = np.concatenate([rows.ravel(), [self.error_ratio], *(k.values for k in kernels)])
+        numbers = np.concatenate([rows.ravel(), *(k.values for k in kernels)])
         return bool(
             n_dims * n_pieces
             and all(type(column) is int and column >= 0 for column in self.columns)

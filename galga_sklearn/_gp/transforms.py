@@ -39,14 +39,15 @@ class Transform:
 
     def back(self, latent: Array, power: float) -> tuple[Array, Array]:
         """The outputs, and their derivatives by the latent values."""
-        slopes = np.tile(self.units, (len(latent), 1))
         with np.errstate(over="ignore"):  # a surface through noise can swing without bound
-            y = (latent + self._offset) * self.units
-            y[:, self.logged], rises = self._to_outputs(
-                latent[:, self.logged] / self._factor, power
-            )
-            slopes[:, self.logged] = rises / self._factor
-        return y.clip(-self._limit, self._limit), np.minimum(slopes, self._limit)
+            if self.logged.all():
+                y, rises = self._to_outputs(latent / self._factor, power)
+                return y.clip(-self._limit, self._limit), np.minimum(rises / self._factor, _LARGEST)
+            y, slopes = (latent + self._offset) * self.units, np.tile(self.units, (len(latent), 1))
+            steps = latent[:, self.logged] / self._factor
+            y[:, self.logged], rises = self._to_outputs(steps, power)
+            slopes[:, self.logged] = np.minimum(rises / self._factor, _LARGEST)
+        return y.clip(-self._limit, self._limit), slopes
 
     def links(self, power: float) -> Array:
         """`back` for compiled code, (K, 5): the kind of link, a factor, a shift and two limits."""

@@ -120,13 +120,18 @@ class Model:
         table = self.table
         return table.at(table.X).errors(self.leave_out(np.arange(len(table.X))), table.y)
 
-    def clip(self, points: Array, values: Array) -> Array:
-        """A guess at the truth, within whatever bounds the model itself can set on it."""
-        return values
+    def possible_truth(self, rng: np.random.Generator) -> Array:
+        """The surrogate's mean at the probes, plus or minus two inflated standard deviations.
+
+        Normal draws would give little weight to a small region of great doubt, which is where a
+        surrogate is most often too sure.
+        """
+        signs = rng.choice([-1, 1], len(self.prediction.points))
+        return self.prediction.shifted(SIGMAS * self.prediction.inflation * signs, rng)
 
     def best_guess(self, points: Array) -> Array | None:
         """A better guess at the truth than the model's own, if there is one."""
-        return self.clip(points, self.prediction.surrogate.predict(points))
+        return self.prediction.surrogate.predict(points)
 
     def pace(self) -> float:
         """The table's growth in a round, for each factor of e that the error is too high."""

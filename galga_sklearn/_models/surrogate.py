@@ -7,7 +7,6 @@ import numpy as np
 from .._gp.process import GaussianProcess, label_rows
 from .._gp.structure import Structure
 from .._types import Array
-from .loss import SIGMAS
 from .table import Table
 
 _LEAST_UNIT = 1e-7  # of an output's range, so that one without a tolerance cannot swamp the rest
@@ -76,16 +75,11 @@ class Prediction:
         chance, other = self._in_another_piece
         return chance * (self.tolerance.errors(self.mean, other) > 1)
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Return the mean plus or minus two inflated standard deviations, or another piece's mean.
-
-        Normal draws would give little weight to a small region of great doubt, which is where a
-        surrogate is most often too sure.
-        """
+    def shifted(self, deviations: Array, rng: np.random.Generator) -> Array:
+        """The mean plus so many standard deviations, (m,), or by chance another piece's mean."""
         chance, other = self._in_another_piece
-        sigmas = rng.choice([-SIGMAS, SIGMAS], (len(chance), 1))
         moves = (rng.random(len(chance)) < chance)[:, None]
-        return np.where(moves, other, self.mean + self.inflation * sigmas * self._stds)
+        return np.where(moves, other, self.mean + deviations[:, None] * self._stds)
 
     @cached_property
     def _in_another_piece(self) -> tuple[Array, Array]:

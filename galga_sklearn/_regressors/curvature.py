@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 
 _STEP = 0.02  # large enough that a kernel's rounding errors do not matter
-_N_POINTS = 256  # a mean needs no more
+_N_POINTS = 128  # a mean needs no more
 _FLATTEST = 1e-3  # the least curvature of any direction, as a share of the greatest
 _SHARPEST = 1e100  # keeps a bend finite where no error is allowed
 

@@ -11,10 +11,12 @@ from galga_sklearn._gp.kernels import Kernel
 from galga_sklearn._gp.likelihood import Likelihood, Noise
 from galga_sklearn._gp.transforms import BoxCox
 
+TUNED = [name for name, family in FAMILIES.items() if not family.trend]
+
 
 @pytest.mark.parametrize(
     ("name", "is_noisy"),
-    [*((name, False) for name in FAMILIES), *((name, True) for name in plain_families())],
+    [*((name, False) for name in TUNED), *((name, True) for name in plain_families())],
 )
 def test_likelihood_gradient(rng, name, is_noisy):
     noise = Noise(rng.random(15), 3.0, 20) if is_noisy else None

@@ -22,6 +22,7 @@ from .planning import plan_nodes
 _NODES_PER_CORNER = 8  # before it competes under "auto", so that corners cost little
 _MOST_TIED_IN_AUTO = 10  # inputs in linear constraints, beyond which vertices are slow to list
 _PACE_PER_INPUT = 0.12  # a quarter of the D / 2 that theory asks for
+_WIDENING = 1.15  # gives the surrogate's own standard deviation, which its inflation scales down
 _CLEARLY_BETTER = 3  # a ratio of leave-one-out errors that a kink does not give
 
 
@@ -70,12 +71,18 @@ class LinearModel(Model):
     def loo_errors(self) -> Array:
         return self.table.at(self.table.X).errors(self._left_out, self.table.y)
 
-    def clip(self, points: Array, values: Array) -> Array:
+    def possible_truth(self, rng: np.random.Generator) -> Array:
+        """A normal draw. The table's own error is mostly the larger, and is known well."""
+        prediction = self.prediction
+        deviations = prediction.inflation * rng.normal(0, _WIDENING, len(prediction.points))
+        return self._clip(prediction.points, prediction.shifted(deviations, rng))
+
+    def _clip(self, points: Array, values: Array) -> Array:
         predicted, bounds = self._values_and_bounds(points)
         return values.clip(predicted - bounds, predicted + bounds)
 
     def best_guess(self, points: Array) -> Array:
-        return self.clip(points, self.prediction.surrogate.predict(points))
+        return self._clip(points, self.prediction.surrogate.predict(points))
 
     def pace(self) -> float:
         return _PACE_PER_INPUT * self.table.n_dims
@@ -84,7 +91,7 @@ class LinearModel(Model):
         prediction = self.prediction
         metric = metric_of_cube(table.domain, inner_regressor(self.estimator).metric_)
         predicted, bounds = self._values_and_bounds(prediction.points)
-        expected = self.clip(prediction.points, prediction.mean)
+        expected = self._clip(prediction.points, prediction.mean)
         return plan_nodes(
             table, prediction, metric, predicted, expected, bounds,
             self.best_guess, n, rng,

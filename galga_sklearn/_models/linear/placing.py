@@ -13,7 +13,7 @@ from .fantasy import FantasyTable
 
 ValueAt = Callable[[Array], Array]  # what the surrogate expects of the fantasy's outputs
 
-_CANDIDATES_PER_NODE = 20  # more cost time in proportion, and save no runs
+_CANDIDATES_PER_NODE = 16  # more cost time in proportion, and save no runs
 _REDRAWS = 4  # in a round: candidates follow the simplices, which change as nodes go in
 _STEPS = 6  # places that a node is tried in
 _STEP_RANGE = -0.3, 0.45  # towards a neighbour: short of halfway, where the two would trade places

@@ -20,6 +20,7 @@ _SPARE = 1.3  # nodes, over what the error's fall as n ** (-2 / D) calls for
 _AIMS = 1.3, 1.0  # nodes are moved once short of the goal, since that closes much of the gap
 _SWEEPS = 2  # of moving every node; a third gains next to nothing
 _STEPS_PER_DOUBLING = 25  # so that the plan overshoots the goal by at most 4%
+_STUCK = 0.2  # a fall in the failing probes, for each factor of e in the nodes; 1 to 5 is usual
 _PROBES_PER_NODE = 80  # nodes that are moved about would fit themselves to fewer
 _PROBES_AT_ONCE = 2048  # for the sake of memory
 
@@ -100,8 +101,22 @@ def _plan_ahead(
     for aim in _AIMS:
         while len(fantasy.X) < size and table.tolerance.quantile_of(fantasy.errors) > aim:
             step = min(1 + len(fantasy.X) // _STEPS_PER_DOUBLING, size - len(fantasy.X))
+            n_failing = np.sum(fantasy.errors > aim)
             if not len(add_nodes(table, fantasy, value_at, step, rng)):
                 break
+            if np.sum(fantasy.errors > aim) > (1 - _STUCK * step / len(fantasy.X)) * n_failing:
+                _add_failing_probes(table, fantasy, value_at, min(step, size - len(fantasy.X)), rng)
         for _ in range(_SWEEPS):
             move_nodes(table, fantasy, value_at, first, rng)
     return fantasy.X[first:]
+
+
+def _add_failing_probes(
+    table: Table, fantasy: FantasyTable, value_at: ValueAt, n: int, rng: np.random.Generator
+) -> None:
+    """Long simplices can lie along a valley so well that any one new node makes it worse."""
+    failing = fantasy.probes.points[fantasy.errors > 1]
+    points = rng.permutation(failing[table.is_safe(failing)])[:n]
+    for x, y in zip(points, value_at(points), strict=True):
+        if fantasy.has_room_for(x):
+            fantasy.insert(x, y)

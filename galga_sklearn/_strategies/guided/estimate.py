@@ -1,7 +1,6 @@
 """The guided estimate: a model is compared with the surrogate at probes, which cost no runs."""
 
 from copy import copy
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,12 +44,11 @@ def predict_at_probes(table: Table, search: Search, rng: np.random.Generator) ->
     record_new_errors(table, earlier)
     X = table.domain.embed(table.X[rows])
     structure = learn(earlier, X, table.y[rows], units_of(table), search)
-    structure = replace(structure, error_ratio=max(1, ratio_for_stop(table)))
     warm_start.structure = structure.dumps()
 
     size = max(table.n_probes, _PROBES_IN_TAIL / (1 - table.tolerance.quantile + 1e-9))
     size = min(size, _MOST_PROBES, max(_FEWEST_PROBES, _MOST_VALUES / table.y.shape[1]))
-    deviations = _DEVIATIONS * max(1, structure.error_ratio / _USUAL_RATIO)
+    deviations = _DEVIATIONS * max(1, ratio_for_stop(table) / _USUAL_RATIO)
     return Prediction(
         Surrogate(structure, table), table.probes(int(size), rng), deviations / SIGMAS
     )
@@ -69,8 +67,7 @@ def estimate_errors(model: Model, rng: np.random.Generator) -> tuple[Array, Arra
     fixed factor would not do.
     """
     prediction, table = model.prediction, model.table
-    truth = model.clip(prediction.points, prediction.draw(rng))
-    errors = prediction.tolerance.errors(model.at_probes, truth)
+    errors = prediction.tolerance.errors(model.at_probes, model.possible_truth(rng))
     doubt = min(table.tolerance.quantile_of(prediction.std), 1)
     dropped = _SAFETY_MARGIN * (1 + doubt * min(_SMALL_TABLE / len(table.X), 1) ** 2)
     kept = np.sort(np.argsort(errors)[int(dropped * len(errors)) :])
