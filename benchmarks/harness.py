@@ -36,15 +36,15 @@ def digest(paths):
 
 
 @cache
-def folder_for(is_truth):
-    """A simulator's true values depend only on the problems, and other results on all the code."""
+def folder_for(sources):
+    """Results depend on the problems and on `sources`, or on all the code if that is None."""
     every_file = sorted([*HERE.glob("*.py"), *PACKAGE.rglob("*.py")])
-    return RESULTS / digest(PROBLEM_FILES if is_truth else every_file)
+    return RESULTS / digest(every_file if sources is None else [*PROBLEM_FILES, *sources])
 
 
-def cached(name, compute, *args):
+def cached(name, compute, *args, sources=None):
     """`compute(*args)`, from benchmarks/results if the same code has computed it before."""
-    path = folder_for(compute is simulate_all) / f"{name}.joblib"
+    path = folder_for(sources) / f"{name}.joblib"
     if not path.exists():
         with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
             result = compute(*args)
@@ -61,7 +61,7 @@ def simulate_all(problem, X):
 
 def true_values(name, problem):
     points = problem.test_points()
-    return points, cached(f"truth/{name}", simulate_all, problem, points)
+    return points, cached(f"truth/{name}", simulate_all, problem, points, sources=())
 
 
 def true_errors(name, problem, predict):
@@ -69,6 +69,10 @@ def true_errors(name, problem, predict):
     points, truth = true_values(name, problem)
     with warnings.catch_warnings(action="ignore"):
         predicted = np.reshape(predict(points), truth.shape)
+    return in_tolerances(problem, predicted, truth)
+
+
+def in_tolerances(problem, predicted, truth):
     return (np.abs(predicted - truth) / (problem.atol + problem.tol * np.abs(truth))).max(axis=1)
 
 
