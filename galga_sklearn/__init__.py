@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._exceptions import ExtrapolationWarning as ExtrapolationWarning
     from ._exceptions import RunFileError as RunFileError
     from ._export.files import read_table as read_table
+    from ._outputs.curve import Curve as Curve
     from ._program.program import Program as Program
     from ._regressors.delaunay import DelaunayLinearRegressor as DelaunayLinearRegressor
     from ._regressors.smooth import GPRegressor as GPRegressor
@@ -29,12 +30,13 @@ if TYPE_CHECKING:
     from ._strategies.base import Strategy as Strategy
     from ._strategies.paper import PaperStrategy as PaperStrategy
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Imported on first use, so that workers and the command line do not wait for scikit-learn or numba.
 _HOMES = {
     "Categorical": "._domain.discrete",
     "ConflictWarning": "._exceptions",
+    "Curve": "._outputs.curve",
     "DelaunayLinearRegressor": "._regressors.delaunay",
     "Domain": "._domain.domain",
     "ExtrapolationWarning": "._exceptions",

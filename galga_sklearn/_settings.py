@@ -12,6 +12,7 @@ from sklearn import config_context
 from ._domain.domain import Domain
 from ._models.base import AUTO, Model, simplest
 from ._noise import read_noise
+from ._outputs.axis import read_axes
 from ._outputs.outputs import Outputs
 from ._outputs.tolerance import Tolerance
 from ._state import Goal
@@ -36,6 +37,7 @@ _AS_GIVEN = (
     "n_jobs",
     "verbose",
     "partial",
+    "along",
 )
 
 
@@ -86,6 +88,9 @@ class Settings:
         checked("verbose", isinstance(params["verbose"], Integral), "an integer")
         self.partial: bool = checked("partial", params["partial"] in (True, False), "True or False")
         self.noise = read_noise(params["noise"])
+        self.axes = read_axes(params["axes"])
+        is_valid = isinstance(params["along"], str) and params["along"] != ""
+        self.of_curves = self.axes, optional("along", is_valid, "a name")
         self.random_state: object = params["random_state"]
         self.stored = self._as_stored(params)
 
@@ -93,7 +98,7 @@ class Settings:
     def goal(self) -> Goal:
         parts = self.confidence, type(self.strategy).__name__, _describe(self.estimator)
         rtol, atol, _ = self.tolerance.settings().values()
-        return Goal(rtol, atol, self.tolerance.quantile, *parts, self.noise.stored)
+        return Goal(rtol, atol, self.tolerance.quantile, *parts, self.noise.stored, self.axes)
 
     def is_goal(self, stored: Goal) -> bool:
         """Whether a stored goal is the present one. Early run files hold the estimator's repr."""
@@ -104,6 +109,7 @@ class Settings:
         return "..." not in printed and vars(stored) == vars(self.goal) | {"estimator": printed}
 
     def check_against(self, outputs: Outputs) -> None:
+        outputs.check_axes(self.axes)
         outputs.fit_tolerance(self.tolerance)
         self.noise.check_against(outputs)
 
@@ -125,6 +131,7 @@ class Settings:
                 for name, part in custom.items()
             },
             "noise": self.noise.stored,
+            "axes": self.axes,
             "random_state": seed if isinstance(seed, Integral) else None,
         }
 

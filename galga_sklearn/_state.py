@@ -3,6 +3,7 @@
 The fields' names are keys of the run file, and their values are ones that JSON can hold.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache
 from typing import Any, TypeAlias, TypeVar, get_args, get_type_hints
@@ -43,6 +44,7 @@ class Goal:
     strategy: str
     estimator: str
     noise: object = None
+    axes: object = None
 
 
 @dataclass
@@ -92,6 +94,13 @@ class RunState:
     outage: OutageLog = field(default_factory=OutageLog)
     input_labels: list[str] | None = None
     constants: dict[str, str] | None = None  # that an adapter holds fixed
+
+    def forget_columns(self) -> None:
+        """Drop what is kept for each column of the table, since those have changed."""
+        fresh = WarmStart(keeps_one_kernel=self.warm_start.keeps_one_kernel)
+        self.warm_start, self.prior_warm_start = fresh, deepcopy(fresh)
+        if self.audit is not None:  # the attempt still counts against the confidence
+            self.audit = Audit(self.audit.attempt, self.audit.goal, [], 0, deepcopy(fresh))
 
 
 @dataclass

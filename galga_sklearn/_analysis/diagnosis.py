@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._models.loss import SIGMAS
 from .._models.table import SAME_POINT
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._regressors.user_units import predict_anywhere, std_points
+from .._strategies.unknown import nearest_nodes
 from .._types import Array
 from .review import Review
 
@@ -29,20 +31,31 @@ def error_bars(review: Review, X: Array) -> Array:
         gaps, rows = table.tree(table.X).query(table.domain.embed(unit))
         known = gaps < SAME_POINT
         stds[known] = np.abs(assessment.model.predict(table.X) - table.y)[rows[known]]
+    if review.unknown is not None:
+        stds = np.hypot(stds, review.unknown.doubt[nearest_nodes(table, unit)] / SIGMAS)
     return review.noise.widen(stds, unit)
 
 
-def true_errors(review: Review, X: Array, true: Array) -> OutputErrors:
+def true_errors(review: Review, X: Array, true: Array, lacks: Array) -> OutputErrors:
     table, unit = review.table, review.table.domain.to_unit(X)
     predicted = predict_anywhere(review.assessment.model.estimator, X)
     errors = table.tolerance.against_runs(
         np.where(np.isinf(table.at(unit).atol), np.nan, predicted), true
     )
-    errors[np.isnan(true).all(axis=1)] = np.nan
+    errors[lacks | np.isnan(true).all(axis=1, keepdims=True)] = np.nan
     return _found(review, X, errors, "true")
 
 
 def estimate_errors(review: Review, X: Array | None) -> OutputErrors:
+    found, table = _errors_of_the_model(review, X), review.table
+    if review.unknown is None:
+        return found
+    points = table.domain.to_unit(table.domain.read_points(found.X))
+    errors = review.unknown.errors(table)[nearest_nodes(table, points), : table.outputs.size]
+    return found._replace(errors=np.hypot(found.errors, errors))
+
+
+def _errors_of_the_model(review: Review, X: Array | None) -> OutputErrors:
     table, model, domain = review.table, review.assessment.model, review.table.domain
     points = table.probes(_N_PROBES, np.random.default_rng(0)) if X is None else domain.to_unit(X)
     tolerance, X_or_probes = table.at(points), domain.from_unit(points) if X is None else X

@@ -1,6 +1,7 @@
 """The table at one moment, with its assessment, worked out when first needed."""
 
 from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._strategies.assessment import Assessment, RoundTable
 from .._strategies.gaps import Gaps
 from .._strategies.guided.estimate import CrossCheck, cross_check
 from .._strategies.undefined import with_borders
+from .._strategies.unknown import Unknown, completed, with_unknown
 from .._types import Array
 
 
@@ -24,13 +26,14 @@ class Review:
     ) -> None:
         self.strategy, self._noise = settings.strategy, settings.noise
         self.n_results, self.prior_warm_start = n_results, warm_start
-        points, X, y = ledger.table(n_results, average=not settings.noise.keeps_repeats)
+        points, X, rows = ledger.resampled(n_results, average=not settings.noise.keeps_repeats)
+        self.layout, self._rows = ledger.layout, rows
         void, done = set(ledger.state.outage.void), set(points.tolist())
         tried = {run.point for i, run in enumerate(ledger.results[:n_results]) if i not in void}
         self.n_runs = len(points)  # those that succeeded
         self._as_run = RoundTable(
             X=ledger.domain.to_unit(X),
-            y=y,
+            y=np.reshape([row.y for row in rows], (len(rows), ledger.outputs.width)),
             pending=ledger.unit([]),
             failed=ledger.unit(
                 [p for p in sorted(tried - done) if done.isdisjoint(ledger.alike(p))]
@@ -52,13 +55,30 @@ class Review:
         )
 
     @cached_property
-    def _fitted(self) -> tuple[RoundTable, Noise]:
-        return self._noise.fit(self._as_run)
+    def _fitted(self) -> tuple[RoundTable, Noise, Unknown | None]:
+        runs, rows = self._as_run, self._rows
+        if not (self.layout.curves and any(row.doubt.any() or row.lacks.any() for row in rows)):
+            return *self._noise.fit(runs), None
+        runs, unknown = completed(runs, rows)
+        table, noise = self._noise.fit(runs)
+        nodes = np.searchsorted(runs.ids, table.ids)
+        return table, noise, unknown.beyond_noise(nodes, noise.of_one_run(table.X))
+
+    @cached_property
+    def table(self) -> RoundTable:
+        """The runs, with their noise smoothed, and with undefined and unknown values filled in.
+
+        A position that no run nearby reaches is missing, as an undefined output is.
+        """
+        table, _, unknown = self._fitted
+        if unknown is None or not (missing := unknown.is_unreached).any():
+            return table
+        return replace(table, missing=missing if table.missing is None else missing | table.missing)
 
     @property
-    def table(self) -> RoundTable:
-        """The runs, with their noise smoothed and their undefined outputs filled in."""
-        return self._fitted[0]
+    def unknown(self) -> Unknown | None:
+        """How well the curves are known, unless the runs have every position."""
+        return self._fitted[2]
 
     @property
     def noise(self) -> Noise:
@@ -79,10 +99,15 @@ class Review:
             rows = np.unique(table.tree(table.X).query(table.domain.embed(probes))[1])
             predicted = assessment.model.predict(table.X[rows])
             errors = table.at(table.X[rows]).errors(predicted, table.y[rows])
-            return Assessment(errors, table.X[rows], assessment.model, assessment.reason)
-        assessment = self.noise.add_error(table, assessment, rng)
-        if table.missing is not None and len(assessment.errors):
-            assessment = with_borders(table, assessment, rng)
+            assessment = Assessment(errors, table.X[rows], assessment.model, assessment.reason)
+        else:
+            assessment = self.noise.add_error(table, assessment, rng)
+        if self.unknown is not None and len(assessment.errors):
+            assessment = with_unknown(table, self.unknown, assessment, rng)
+        # The claim leaves out the positions that no run reaches, so only other borders count.
+        undefined = self._fitted[0]
+        if undefined.missing is not None and len(assessment.errors) and not table.is_complete:
+            assessment = with_borders(undefined, assessment, rng)
         return assessment
 
     @cached_property

@@ -24,7 +24,7 @@ class FittedTable:
     model: Model
     outputs: Outputs
     X: Array  # the model's nodes, and then any runs of an audit
-    y: Array  # real rows, with NaN where an output is undefined
+    y: Array  # real rows, with NaN where an output is undefined or a curve has ended
     tolerance: Tolerance
     errors: Array  # a sample of the model's errors, in multiples of the tolerance
     claim: Claim
@@ -80,9 +80,14 @@ class FittedTable:
             extras["complex"] = self.is_complex.astype(int)
         if table.is_noisy:
             extras["smoothed"] = 1
-        if table.missing is not None:
-            order = _order(self.X[: len(table.X)])
-            extras["filled"] = table.y[order][table.missing[order]]
+        order = _order(self.X[: len(table.X)])
+        if (is_empty := np.isnan(self.y[order])).any():
+            extras["filled"] = table.y[order][is_empty]
+            is_undefined = table.missing is not None and table.missing[order][is_empty]
+            if not np.all(is_undefined):  # the others lie beyond the end of a curve
+                extras["undefined"] = np.broadcast_to(is_undefined, is_empty.sum()).astype(int)
+        elif np.isnan(self.y).any():  # in an audit's runs alone, for which format 1 has no room
+            extras["has_gaps"] = 1
         return extras
 
 
@@ -127,6 +132,7 @@ def rebuild(
         raise ValueError(f"The table has {missing.sum()} empty values, and had {len(filled)}.")
     rows, columns = np.nonzero(missing[order])
     y[order[rows], columns] = filled
+    missing[order[rows], columns] = stored.get("undefined", 1)
     table = fit_in_user_units(template, space, X, y, outputs, int(stored["seed"][0]), missing)
     claim = read_claim(stored, space, constraints)
     if given is not None and kind is not Model and claim.quantile is not None:

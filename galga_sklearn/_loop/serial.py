@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from .._exceptions import RunFileError
+from .._outputs.results import read_results
 from .._outputs.rows import Failure
 from .._runs.ledger import DONE, FAILED, PENDING, QUEUED
 from .._runs.simulator import Simulator
@@ -77,7 +78,7 @@ class Loop:
             if not len(X) or ledger.knows(X[0]) or not ledger.domain.allows(plan.points[:1]).all():
                 return
         rows = self.simulator(X)
-        ledger.outputs.read(rows, session.settings.partial)
+        read_results(ledger.layout, rows, session.settings.partial, has_no_copy=True)
         with uninterrupted():
             try:
                 if plan is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._models.base import Model
 from .._models.table import Table
+from .._outputs.layout import Told
 from .._outputs.outputs import Outputs
 from .._outputs.rows import Failure
 from .._regressors.filling import fill_gaps_in
@@ -28,7 +29,7 @@ class NoNoise:
     def check_against(self, outputs: Outputs) -> None:
         """Raise a ValueError if the parameter does not suit these outputs."""
 
-    def record(self, ledger: Ledger, X: Array, outcomes: list[Array | Failure]) -> list[int]:
+    def record(self, ledger: Ledger, X: Array, outcomes: list[Told | Failure]) -> list[int]:
         """Enter runs in the ledger, and return the rows that conflict with earlier runs."""
         return [row for row, x in enumerate(X) if ledger.record(x, outcomes[row])]
 
@@ -56,6 +57,10 @@ class NoNoise:
     def errors_at(self, table: Table, model: Model, points: Array) -> Array | None:
         """A model's likely errors in multiples of the tolerance, (n, K), if noise decides them."""
         return None
+
+    def of_one_run(self, points: Array) -> Array | float:
+        """The standard deviations of one run at each point, (n, K)."""
+        return 0.0
 
     def level(self, table: Table) -> Array:
         """Each output's standard deviation in one run."""
@@ -108,4 +113,5 @@ class NoNoise:
         """The rows of an exported table: the model's nodes, and then any runs of an audit."""
         (ids, X, y), (all_ids, all_X, all_y) = ledger.table(n_results), ledger.table()
         later = ~np.isin(all_ids, ids)
+        y = np.where(np.isnan(y), np.nan, table.y)  # which has the values that bridge a gap
         return np.vstack([X, all_X[later]]), np.vstack([y, all_y[later]])

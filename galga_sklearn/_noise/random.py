@@ -10,6 +10,7 @@ from .._models.base import AUTO, Model
 from .._models.loss import SIGMAS
 from .._models.smoother import Smoother
 from .._models.table import Table
+from .._outputs.layout import Told
 from .._outputs.outputs import Outputs
 from .._outputs.rows import Failure
 from .._outputs.tolerance import as_json, read_per_output
@@ -45,7 +46,7 @@ class RandomNoise:
         outputs.check_names("noise", self._stated)
         self._stated_stds(outputs)
 
-    def record(self, ledger: Ledger, X: Array, outcomes: list[Array | Failure]) -> list[int]:
+    def record(self, ledger: Ledger, X: Array, outcomes: list[Told | Failure]) -> list[int]:
         ledger.record_repeats(X, outcomes)
         return []
 
@@ -82,6 +83,9 @@ class RandomNoise:
         mean = self._smoother.mean(points)
         spread = np.hypot(model.predict(points) - mean, SIGMAS * self._smoother.std(points))
         return table.at(points).ratios(mean + spread, mean)
+
+    def of_one_run(self, points: Array) -> Array | float:
+        return self._smoother.noise(points)
 
     def level(self, table: Table) -> Array:
         stds = self._smoother.noise(table.probes(table.n_probes, np.random.default_rng(0)))

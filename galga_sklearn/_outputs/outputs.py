@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._types import Array
-from .rows import Entry, Failure, entries_of
+from .rows import Entry, Failure, numbers_in
 from .tolerance import DEFAULT_RTOL, PerOutput, Tolerance
 
+POSITION = "position"  # the name of a curve's axis, if it has no other
 _UNSEEN = -1
 _FEW_CURVES = 4  # an array with more rows and columns than this is a field, not a few curves
 
@@ -28,26 +29,65 @@ class Part:
     # The first results may have had a lone NaN for this array, which hid its shape. Rows shorter
     # than `since` are of that kind. It is `_UNSEEN` until a result shows the shape.
     since: int = 0
-    positions: list[float] = field(default_factory=list)  # of a curve, if they are declared
+    positions: list[float] | None = None  # of a curve, or of an array that `axes` is for
+    along: str = ""  # the name of those
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def is_unseen(self) -> bool:
+        return self.since == _UNSEEN
+
+    @property
+    def declared(self) -> list[float]:
+        """Its positions, or else its labels if they are numbers that rise or fall."""
+        if self.positions:
+            return self.positions
+        numbers = numbers_in(self.labels)
+        is_ordered = np.isfinite(numbers).all() and set(np.sign(np.diff(numbers))) in ({1}, {-1})
+        return numbers if is_ordered else []
+
+    def axes(self) -> dict[str, Array]:
+        """A name and a coordinate for each axis of the array."""
+        at = self._curve_axis
+        is_lone = len(self.shape) == 1 + (at is not None)
+        axes = [("output" + f"{i}" * (not is_lone), np.arange(n)) for i, n in enumerate(self.shape)]
+        if at is not None:
+            axes[at] = self.along or POSITION, np.array(self.positions)
+        return dict(axes)
+
+    def columns(self, name: str) -> list[str]:
+        """A heading for each of its numbers, such as `lift[0]` or `lift alpha=2.5`."""
+        at, headings = self._curve_axis, []
+        for index in map(list, np.ndindex(*self.shape)):
+            where = ""
+            if at is not None and self.positions:
+                where = f" {self.along or POSITION}={_as_text(self.positions[index.pop(at)])}"
+            headings.append(name + f"[{' '.join(map(str, index))}]" * bool(index) + where)
+        return headings
+
     def curves(self, start: int) -> list[Stretch]:
         """The curves that this array may hold, if its first column is `start`."""
-        shape = [n for n in self.shape if n > 1]
-        declared = self.positions or _as_positions(self.labels)
+        shape, declared = [n for n in self.shape if n > 1], self.declared
         if len(declared) in shape:
             length = len(declared)
         elif len(shape) == 1 or (len(shape) == 2 and min(shape) <= _FEW_CURVES):
             length, declared = max(shape), []
         else:
             return []
-        step = math.prod(shape[len(shape) - shape[::-1].index(length) :])
+        step = math.prod(self.shape[self._last_axis_of(length) + 1 :])
         firsts = start + np.arange(self.size).reshape(-1, length, step)[:, 0].ravel()
         positions = np.array(declared) if declared else None
         return [(range(i, i + (length - 1) * step + 1, step), positions) for i in firsts.tolist()]
+
+    @property
+    def _curve_axis(self) -> int | None:
+        return self._last_axis_of(len(self.positions)) if self.shape and self.positions else None
+
+    def _last_axis_of(self, length: int) -> int:
+        return len(self.shape) - 1 - self.shape[::-1].index(length)
 
 
 @dataclass(frozen=True)
@@ -96,12 +136,36 @@ class Outputs:
 
         Declared positions rise or fall. Real and imaginary parts are separate curves.
         """
-        parts = self.parts
-        if all(part.size == 1 for part in parts):  # separate numbers, such as the bands of a table
-            parts = [Part([len(parts)], labels=self.names or [])]
+        parts = [self._as_one_array()] if self._is_separate_numbers else self.parts
         parts = parts * (1 + self.is_complex)
         starts = itertools.accumulate((part.size for part in parts), initial=0)
         return [each for part, i in zip(parts, starts, strict=False) for each in part.curves(i)]
+
+    def positions(self) -> Array | dict[str, Array] | None:
+        """The declared positions, by name if the outputs are named arrays."""
+        if self.names and not self._is_separate_numbers:
+            named = zip(self.names, self.parts, strict=False)
+            return {name: np.array(p.declared) for name, p in named if p.declared} or None
+        declared = self._lone_array().declared
+        return np.array(declared) if declared else None
+
+    def alongs(self) -> str | dict[str, str] | None:
+        """The names of the axes that the headings give, by name if the outputs are named arrays."""
+        if self.names and not self._is_separate_numbers:
+            named = zip(self.names, self.parts, strict=False)
+            return {name: p.along or POSITION for name, p in named if p.positions} or None
+        array = self._lone_array()
+        return (array.along or POSITION) if array.declared else None
+
+    def coordinate(self) -> tuple[str, Array] | None:
+        """For named outputs in one flat axis: a name, and each one's position or else NaN."""
+        positions = np.full(self.width, np.nan)
+        for stretch, declared in self.curves():
+            positions[stretch] = np.nan if declared is None else declared
+        if not self.names or np.isnan(positions).all():
+            return None
+        names = {part.along for part in self.parts} - {""}
+        return names.pop() if len(names) == 1 else POSITION, positions[: self.size]
 
     def only(self, chosen: Array) -> "Outputs":
         """Some of the outputs, given in rising order, as a plain array."""
@@ -155,19 +219,23 @@ class Outputs:
 
     def unflatten(self, y: Array) -> Array | dict[str, Array]:
         """Flat rows, (n, K), in the names and shapes of the results, each with n in front."""
-        ends = np.cumsum([part.size for part in self.parts])[:-1]
-        pieces = zip(self.parts, np.split(y.reshape(len(y), self.size), ends, axis=1), strict=True)
-        arrays = [(v if part.is_complex else v.real).reshape(-1, *part.shape) for part, v in pieces]
+        arrays = self.arrays(y)
         if self.names and len(set(self.names)) < len(self.names):
             return y
         return dict(zip(self.names, arrays, strict=True)) if self.names else arrays[0]
+
+    def arrays(self, y: Array) -> list[Array]:
+        """Flat rows, (n, K), as an array for each part."""
+        ends = np.cumsum([part.size for part in self.parts])[:-1]
+        pieces = zip(self.parts, np.split(y.reshape(len(y), self.size), ends, axis=1), strict=True)
+        return [(v if part.is_complex else v.real).reshape(-1, *part.shape) for part, v in pieces]
 
     def as_told(self, row: Array) -> object:
         """One row as the simulator might have returned it."""
         given = self.unflatten(self.join(self.widen(row)[None]))
         return {key: v[0] for key, v in given.items()} if isinstance(given, dict) else given[0]
 
-    def check_names(self, what: str, given: PerOutput | None) -> None:
+    def check_names(self, what: str, given: object) -> None:
         """Refuse a setting that names an unknown output, as soon as the names are known."""
         if not isinstance(given, dict) or not (self.names or self.parts):
             return
@@ -177,6 +245,22 @@ class Outputs:
             raise ValueError(
                 f"{what} has {unknown}, but the outputs have no names. Set output_names."
             )
+
+    def check_axes(self, axes: list[float] | dict[str, list[float]] | None) -> None:
+        """Refuse positions that suit no output, as soon as the outputs are known."""
+        self.check_names("axes", axes)
+        if axes is None or not self.parts:
+            return
+        named = dict(zip(self.names or (), self.parts, strict=False))
+        for name, given in axes.items() if isinstance(axes, dict) else [("", axes)]:
+            parts = [named[name]] if name else self.parts
+            if not any(part.positions or part.is_unseen for part in parts):
+                shapes = ", ".join(dict.fromkeys(str(tuple(part.shape)) for part in parts))
+                raise ValueError(
+                    f"axes has {len(given)} positions{f' for {name!r}' * bool(name)}, but the runs "
+                    f"gave plain numbers of shape {shapes}. Only a Curve can be read at other "
+                    "positions than its own."
+                )
 
     def per_output(self, what: str, given: PerOutput, default: float) -> Array:
         """A setting that is one number, one for each output or name, or a dict by name."""
@@ -210,11 +294,9 @@ class Outputs:
     def axes(self, given: object = None) -> dict[str, Array]:
         """The axes along which an export lays the outputs: none for a lone, unnamed one."""
         if given is None and self.names:
-            given = self._column_names()
+            given = self._shared_axis() or self._column_names()
         elif given is None:
-            shape = self.parts[0].shape if self.parts else []
-            names = ["output"] if len(shape) == 1 else [f"output{i}" for i in range(len(shape))]
-            given = dict(zip(names, map(np.arange, shape), strict=True))
+            given = self.parts[0].axes() if self.parts else {}
         coordinates = given if isinstance(given, Mapping) else {"output": given}
         axes = {str(name): np.array(values, ndmin=1) for name, values in coordinates.items()}
         if math.prod(map(len, axes.values())) != self.size:
@@ -223,44 +305,56 @@ class Outputs:
 
     def columns(self, given: object = None) -> list[str]:
         """A name for each output, for a CSV header."""
+        if given is None and self.names:
+            return self._column_names()
         axes = self.axes(given)
         if list(axes) == ["output"]:
             prefix = "y" if axes["output"].dtype.kind in "iu" else ""
             return [f"{prefix}{name}" for name in axes["output"]]
-        labels = [[f"{axis}={value}" for value in values] for axis, values in axes.items()]
+        labels = [[f"{axis}={_as_text(v)}" for v in values] for axis, values in axes.items()]
         return [" ".join(parts) or "y" for parts in itertools.product(*labels)]
 
     def read(
-        self, rows: list[object], partial: bool = False
-    ) -> tuple[list[Array | Failure], "Outputs"]:
-        """Each row as real numbers or a failure, and what is known of the outputs after them.
+        self, labels: list[str], entries: list[Entry], index: int, partial: bool
+    ) -> tuple[Array | Failure, "Outputs"]:
+        """One result as real numbers or a failure, and what is known of the outputs after it.
 
         An early row may be shorter than those after it, and `widen` makes it up.
         """
-        outcomes: list[Array | Failure] = []
-        known = self
-        for index, row in enumerate(rows):
-            if row is None or isinstance(row, Failure):
-                outcomes.append(row or Failure("The simulator returned None."))
-                continue
-            labels, entries = entries_of(row, index)
-            is_finite = np.concatenate([np.isfinite(entry.values).ravel() for entry in entries])
-            if not (is_finite.any() if partial else is_finite.all()):
-                hint = " To keep its other outputs, set partial=True." if is_finite.any() else ""
-                outcomes.append(Failure(f"The result contains NaN or inf.{hint}"))
-                continue
-            known, values = known._align(labels, entries, f"Row {index} of y")
-            undefined = np.tile(~np.isfinite(values), 1 + known.is_complex)
-            outcomes.append(np.where(undefined, np.nan, known.split(values[None])[0]))
-        return outcomes, known
+        is_finite = np.concatenate([np.isfinite(entry.values).ravel() for entry in entries])
+        if not (is_finite.any() if partial else is_finite.all()):
+            hint = " To keep its other outputs, set partial=True." if is_finite.any() else ""
+            return Failure(f"The result contains NaN or inf.{hint}"), self
+        known, values = self._align(labels, entries, f"Row {index} of y")
+        undefined = np.tile(~np.isfinite(values), 1 + known.is_complex)
+        return np.where(undefined, np.nan, known.split(values[None])[0]), known
+
+    @property
+    def _is_separate_numbers(self) -> bool:
+        """Such as the bands of a table."""
+        return all(part.size == 1 and not (part.shape and part.positions) for part in self.parts)
+
+    def _as_one_array(self) -> Part:
+        positions = [at for part in self.parts for at in part.positions or ()]
+        along = self.parts[0].along if self.parts else ""
+        return Part([len(self.parts)], labels=self.names or [], positions=positions, along=along)
+
+    def _lone_array(self) -> Part:
+        return self.parts[0] if self.parts and not self.names else self._as_one_array()
+
+    def _shared_axis(self) -> dict[str, object]:
+        """The names and then the positions, if all the outputs are curves along one axis."""
+        if not self.parts or not (first := self.parts[0]).positions or len(first.shape) != 1:
+            return {}
+        axis = first.shape, first.positions, first.along
+        if any((p.shape, p.positions, p.along) != axis for p in self.parts) or axis[2] == "output":
+            return {}
+        return {"output": self.names, **first.axes()}
 
     def _column_names(self) -> list[str]:
         parts = self.parts or [Part([])] * self.size
-        return [
-            f"{name}[{' '.join(map(str, index))}]" if index else name
-            for name, part in zip(self.names or (), parts, strict=True)
-            for index in np.ndindex(*part.shape)
-        ]
+        named = zip(self.names or (), parts, strict=True)
+        return [column for name, part in named for column in part.columns(name)]
 
     def _align(self, labels: list[str], entries: list[Entry], row: str) -> tuple["Outputs", Array]:
         """The result's values, flat and in the known order, and the outputs with what it adds."""
@@ -307,14 +401,9 @@ class _Subset(Outputs):
         return self.stretches
 
 
-def _as_positions(labels: list[str]) -> list[float]:
-    """The labels as numbers, if they are finite ones that rise or fall."""
-    try:
-        numbers = np.array(labels, float)
-    except ValueError:
-        return []
-    is_ordered = np.isfinite(numbers).all() and set(np.sign(np.diff(numbers))) in ({1}, {-1})
-    return numbers.tolist() if is_ordered else []
+def _as_text(value: object) -> str:
+    """A coordinate in a heading, without the last digits that `linspace` leaves."""
+    return str(float(f"{value:.14g}") if isinstance(value, float) else value)
 
 
 def _part_for(entry: Entry) -> Part:
@@ -326,15 +415,15 @@ def _part_for(entry: Entry) -> Part:
 def _updated(part: Part, entry: Entry) -> Part:
     """The part with what an entry adds: complex values, or a shape where there was only NaN."""
     new = _part_for(entry)
-    if part.since == _UNSEEN and new.size > 1:
+    if part.is_unseen and new.size > 1:
         return replace(new, is_complex=part.is_complex or new.is_complex)
-    since = new.since if part.since == _UNSEEN else part.since
+    since = new.since if part.is_unseen else part.since
     return replace(part, is_complex=part.is_complex or new.is_complex, since=since)
 
 
 def _spread(given: Array | float, part: Part, what: str, name: str = "") -> Array:
     """A setting's value for each output of a part."""
-    values = np.asarray(given).ravel()[:1] if part.since == _UNSEEN else np.asarray(given)
+    values = np.asarray(given).ravel()[:1] if part.is_unseen else np.asarray(given)
     if values.size == 1 or (values.size == part.size and not _is_reshaped(values, part)):
         return np.broadcast_to(values.ravel(), part.size)
     where = f" in {name!r}" if name else ""
@@ -376,4 +465,7 @@ def _order(labels: list[str], names: list[str], row: str) -> list[int]:
 
 
 def _changed(before: int, now: int, row: str) -> ValueError:
-    return ValueError(f"The number of outputs changed from {before} to {now}, in {row.lower()}.")
+    return ValueError(
+        f"The number of outputs changed from {before} to {now}, in {row.lower()}. Values whose "
+        "positions differ from run to run must come as a Curve."
+    )

@@ -34,7 +34,7 @@ class _Row(NamedTuple):
 def split_rows(y: Any, n_points: int) -> list[object]:
     """One entry of `y` for each point. A lone point's outputs may come without the outer list."""
     columns, is_series = fields(y) or [], hasattr(y, "iloc") and y.ndim == 1
-    lengths = {len(values) if np.ndim(values) else None for _, values in columns}
+    lengths = {_length(values) for _, values in columns}
     is_table = columns and not is_series and None not in lengths
     if is_table and (lengths == {n_points} or n_points > 1):
         if len(lengths) > 1:
@@ -55,34 +55,46 @@ def split_rows(y: Any, n_points: int) -> list[object]:
     return rows
 
 
+def _length(values: Any) -> int | None:
+    """The rows of a list may differ in length, which numpy refuses."""
+    return len(values) if isinstance(values, list | tuple) or np.ndim(values) else None
+
+
 def _rows_of(values: Any) -> list[object]:
     return [row for _, row in values.iterrows()] if hasattr(values, "iterrows") else list(values)
 
 
-def entries_of(row: object, index: int) -> tuple[list[str], list[Entry]]:
-    """A result's names, if it has any, and its arrays: one for each name, or else just one."""
-    labels: list[object] = []
-    values = [row]
+def labelled_values(row: object) -> tuple[list[str], list[Any]]:
+    """A result's names, if it has any, and its values: one for each name, or else just one."""
     if isinstance(row, _Row):
-        labels, values = row
-    elif entries := fields(row):
-        if len(entries) == 1 and getattr(row, "ndim", 0) == 2:  # a frame that is one column
-            return entries_of(entries[0][1], index)
-        labels, values = map(list, zip(*entries, strict=True))
+        return [*map(name_of, row.labels)], list(row.values)
+    if not (entries := fields(row)):
+        return [], [row]
+    if len(entries) == 1 and getattr(row, "ndim", 0) == 2:  # a frame that is one column
+        return labelled_values(entries[0][1])
+    return [name_of(label) for label, _ in entries], [value for _, value in entries]
+
+
+def entry_of(value: object, index: int) -> Entry:
+    """One value of the result in row `index`, as an array."""
     try:
-        arrays = [_entry(value) for value in values]
+        if inner := fields(value):
+            values = np.moveaxis(as_numbers([each for _, each in inner]), 0, -1)
+        else:
+            values = as_numbers(value)
     except (TypeError, ValueError) as error:
         raise ValueError(f"Row {index} of y must be real numbers, or complex: {error}") from None
-    if not all(entry.values.size for entry in arrays):
+    if not values.size:
         raise ValueError(f"Row {index} of y must be numbers, but has an empty array.")
-    return [name_of(label) for label in labels], arrays
+    return Entry(values, [name_of(label) for label, _ in inner or ()])
 
 
-def _entry(value: object) -> Entry:
-    if not (inner := fields(value)):
-        return Entry(as_numbers(value), [])
-    values = np.moveaxis(as_numbers([each for _, each in inner]), 0, -1)
-    return Entry(values, [name_of(label) for label, _ in inner])
+def numbers_in(labels: list[str]) -> list[float]:
+    """The labels as numbers, or none if they are not all numbers."""
+    try:
+        return [*map(float, labels)]
+    except ValueError:
+        return []
 
 
 def name_of(label: object) -> str:

@@ -16,12 +16,19 @@ def fill_gaps_in(features: Array, y: Array) -> Array:
     for count, index in enumerate(partly):
         gaps, columns = patterns[index], pattern_of.ravel() == index
         if count == _MOST_TUNED:
-            model.set_params(
-                kernel=model.kernel_, length_scale=model.length_scale_, warp=model.warp_
-            )
+            keep_kernel(model)
         known = y[np.ix_(~gaps, columns)]
-        # Far from its data a surface may swing widely, and such values would dominate later fits.
-        low, high = known.min(axis=0), known.max(axis=0)
         guess = model.fit(features[~gaps], known).predict(features[gaps])
-        filled[np.ix_(gaps, columns)] = guess.clip(low - 2 * (high - low), high + 2 * (high - low))
+        filled[np.ix_(gaps, columns)] = within_reason(guess, known)
     return filled
+
+
+def keep_kernel(model: GPRegressor) -> None:
+    """Make later fits of a fitted model use the kernel that it has."""
+    model.set_params(kernel=model.kernel_, length_scale=model.length_scale_, warp=model.warp_)
+
+
+def within_reason(guess: Array, known: Array) -> Array:
+    """Far from its data a surface may swing widely, and such values would dominate later fits."""
+    low, high = known.min(axis=0), known.max(axis=0)
+    return guess.clip(low - 2 * (high - low), high + 2 * (high - low))

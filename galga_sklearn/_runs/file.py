@@ -14,16 +14,22 @@ import numpy as np
 from .._domain.domain import Domain, restore_domain
 from .._exceptions import MissingRunFileError, RunFileError
 from .._migrations import keep_one_kernel
+from .._outputs.layout import Layout
 from .._outputs.outputs import Outputs
 from .._state import CONVERGED, Round, RunState, Verdict, goal_in, restore
 from .._types import FilePath
 from .database import commit, connect, explained, foreign, log, put_in_place, transaction
-from .ledger import PENDING, QUEUED, Ledger, Result
+from .ledger import PENDING, QUEUED, Ledger
 
-FORMAT = 3
+FORMAT = 4
 _APPLICATION_ID = int.from_bytes(b"GALG")
 _HEADER_BYTES = 100
 _PEEK = "mode=ro&immutable=1"  # takes no lock and plays no journal, so it changes no one's file
+_CURVES = """
+CREATE TABLE IF NOT EXISTS curves (
+    result INTEGER NOT NULL REFERENCES results, part INTEGER NOT NULL, positions BLOB NOT NULL,
+    y BLOB NOT NULL, PRIMARY KEY (result, part)
+)"""
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
@@ -224,16 +230,18 @@ class RunFile:
             outputs = Outputs.flat(meta["output_shape"], meta["progress"].pop("output_names", None))
             if meta["settings"].get("estimator") == "auto":
                 meta["progress"] = keep_one_kernel(meta["progress"])
+        layout = Layout.restore(outputs, meta.get("layout"))  # which came with format 4
+        query = "SELECT result, part, positions, y FROM curves WHERE result >= ?"
+        curves = database.execute(query, [self._n_results]) if layout.curves else []
         query = "SELECT point, x, y, message FROM results WHERE id >= ? ORDER BY id"
-        for point, x, y, message in database.execute(query, [self._n_results]):
-            row = None if y is None else np.frombuffer(y, "<f8")
-            if row is not None:
-                outputs.widen(row)  # which refuses a damaged one
-            ledger.add_result(Result(point, _vector(x, n_inputs), row, message))
+        results = database.execute(query, [self._n_results])
+        ledger.add_stored(
+            ((p, _vector(x, n_inputs), y, m) for p, x, y, m in results), curves, layout
+        )
         query = "SELECT record FROM history WHERE id >= ? ORDER BY id"
         records = database.execute(query, [self._n_history])
         ledger.history += [Round(**json.loads(record)) for (record,) in records]
-        ledger.outputs, ledger.state = outputs, restore(RunState, meta["progress"])
+        ledger.layout, ledger.state = layout, restore(RunState, meta["progress"])
         ledger.label_inputs(ledger.state.input_labels)
         ledger.changed.clear()
         self.is_live, self._run = meta["live"], meta["run"]
@@ -255,7 +263,8 @@ class RunFile:
         meta = {
             "run": self._run,
             "revision": revision,
-            "outputs": ledger.outputs,
+            "outputs": ledger.layout.told,
+            "layout": ledger.layout.stored(),
             "progress": ledger.state,
             "settings": settings,
             "live": self.is_live,
@@ -265,6 +274,7 @@ class RunFile:
             meta["domain"] = ledger.domain.settings()
             database.execute("DELETE FROM meta WHERE key = 'output_shape'")
         database.execute(f"PRAGMA user_version = {FORMAT}")
+        database.execute(_CURVES)
         texts = {key: json.dumps(value, default=_plain) for key, value in meta.items()}
         database.executemany("REPLACE INTO meta VALUES (?, ?)", texts.items())
         for index in points:
@@ -272,12 +282,14 @@ class RunFile:
             row = index, point.round, point.state, json.dumps(point.x.tolist()), revision
             database.execute("REPLACE INTO points VALUES (?, ?, ?, ?, ?)", row)
         for index, run in enumerate(ledger.results[self._n_results :], self._n_results):
-            y = None if run.y is None else run.y.astype("<f8").tobytes()
+            y = None if run.y is None else run.y.row.astype("<f8").tobytes()
             message = run.message.encode(errors="backslashreplace").decode()
             database.execute(
                 "INSERT INTO results VALUES (?, ?, ?, ?, ?)",
                 (index, run.point, json.dumps(run.x.tolist()), y, message),
             )
+        curves = ledger.stored_curves(self._n_results)
+        database.executemany("INSERT INTO curves VALUES (?, ?, ?, ?)", curves)
         for index, record in enumerate(ledger.history[self._n_history :], self._n_history):
             database.execute("INSERT INTO history VALUES (?, ?)", (index, json.dumps(vars(record))))
         commit(database, self.path)

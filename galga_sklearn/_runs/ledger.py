@@ -2,25 +2,30 @@
 
 import bisect
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from copy import copy, deepcopy
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from .._domain.domain import Domain
+from .._outputs.curve import Curve
+from .._outputs.layout import Layout, Told
 from .._outputs.outputs import Outputs
+from .._outputs.resampling import Resampled
 from .._outputs.rows import Failure
 from .._state import Round, RunState, goal_in, restore
 from .._types import Array
 
 QUEUED, PENDING, DONE, FAILED, DROPPED = "queued", "pending", "done", "failed", "dropped"
 UNASKED = -1  # the round of a point that the user supplied
-_SAME_RESULT = 6e-6  # relative: what six digits of text keep
 _COARSEST_ROUNDING = 0.01  # of an input's range, for a told point still to be an asked one
 _TIES_BY_CHANCE = 2  # more rows than this do not all repeat earlier runs by chance
 _PLACE_DECIMALS = 10  # in the unit cube: far more than rounding, and less than any spacing
 _MARGIN = 1.1  # for the bend of a log axis across a rounding
+
+StoredCurve: TypeAlias = tuple[int, int, bytes, bytes]  # its result and part, positions and values
 
 
 @dataclass(slots=True)
@@ -35,7 +40,7 @@ class Result(NamedTuple):
 
     point: int
     x: Array
-    y: Array | None  # None if the run failed
+    y: Told | None  # None if the run failed
     message: str
 
 
@@ -43,7 +48,7 @@ class Ledger:
     """Points and results are only ever added, and are known by their position."""
 
     def __init__(self, domain: Domain, seed: int) -> None:
-        self.domain, self.outputs, self.state = domain, Outputs(), RunState(seed)
+        self.domain, self.layout, self.state = domain, Layout(), RunState(seed)
         self.points: list[Point] = []
         self.results: list[Result] = []
         self.history: list[Round] = []
@@ -51,12 +56,31 @@ class Ledger:
         self._converged: object = None  # the goal and the counts of a run that was stored so
         self._in_state: dict[str, set[int]] = defaultdict(set)
         self._results_of: dict[int, list[Result]] = defaultdict(list)
+        self._rows: tuple[Layout, dict[int, Resampled]] = self.layout, {}  # by each run's id()
         self._exact: dict[bytes, int] = {}
         self._at: dict[bytes, list[int]] = defaultdict(list)  # a point may be asked for again
         self._told: Counter[int] = Counter()
         # Proposed points, sorted along an arbitrary direction, to find those near a told one.
         self._line: list[tuple[float, int]] = []
         self._direction = 2 + np.sin(1.0 + np.arange(domain.n_free))
+
+    @property
+    def outputs(self) -> Outputs:
+        return self.layout.outputs
+
+    def lay_out(self, layout: Layout) -> None:
+        """Take a new layout. If that moves the columns, what was learned of them is forgotten."""
+        before, after = (
+            [part.positions for part in each.outputs.parts if part.positions]
+            for each in (self.layout, layout)
+        )
+        if self.outputs.parts and before != after:
+            self.state.forget_columns()
+        self.layout = layout
+
+    def told(self) -> Iterator[Told]:
+        """The successful runs."""
+        return (run.y for run in self.results if run.y is not None)
 
     def stored(self) -> dict[str, Any]:
         """The domain, and everything else as plain values that later runs leave alone."""
@@ -65,13 +89,15 @@ class Ledger:
             "domain": self.domain,
             "points": [(point.x.tolist(), point.round, point.state) for point in self.points],
             "results": [
-                (point, x.tolist(), None if y is None else y.astype("<f8").tobytes(), message)
+                (point, x.tolist(), y and _packed(y.row), message)
                 for point, x, y, message in self.results
             ],
+            "curves": list(self.stored_curves(0)),
             # Each point under every value that it was asked for or told with.
             "aliases": [(np.frombuffer(x).tolist(), point) for x, point in self._exact.items()],
             "unsaved": sorted(self.changed),
-            "outputs": asdict(self.outputs),
+            "outputs": asdict(self.layout.told),
+            "layout": self.layout.stored(),
             "progress": asdict(replace(self.state, memory={})) | {"memory": memory},
             "history": [asdict(record) for record in self.history],
         }
@@ -81,14 +107,44 @@ class Ledger:
         ledger = cls(copy(run["domain"]), seed=0)  # which the run may yet label
         for x, round, state in run["points"]:
             ledger.add_point(np.array(x), round, state)
-        for point, x, y, message in run["results"]:
-            row = None if y is None else np.frombuffer(y, "<f8")
-            ledger.add_result(Result(point, np.array(x), row, message))
+        ledger.layout = Layout.restore(Outputs.restore(run["outputs"]), run["layout"])
+        results = ((point, np.array(x), y, message) for point, x, y, message in run["results"])
+        ledger.add_stored(results, run["curves"], ledger.layout)
         ledger._exact = {np.array(x).tobytes(): point for x, point in run["aliases"]}
-        ledger.changed, ledger.outputs = set(run["unsaved"]), Outputs.restore(run["outputs"])
+        ledger.changed = set(run["unsaved"])
         ledger.state = restore(RunState, deepcopy(run["progress"]))
         ledger.history = [restore(Round, record) for record in run["history"]]
         return ledger
+
+    def stored_curves(self, first: int) -> Iterator[StoredCurve]:
+        """The curves of the results from number `first` on."""
+        for result, run in enumerate(self.results[first:], first):
+            for part, curve in run.y.curves.items() if run.y else ():
+                values = curve.values
+                values = np.stack([values.real, values.imag]) if np.iscomplexobj(values) else values
+                yield result, part, _packed(curve.positions), _packed(values)
+
+    def add_stored(
+        self,
+        results: Iterable[tuple[int, Array, bytes | None, str]],
+        curves: Iterable[StoredCurve],
+        layout: Layout,
+    ) -> None:
+        """Add results as they were stored. A damaged one raises a ValueError or a LookupError."""
+        of_result: dict[int, dict[int, Curve]] = defaultdict(dict)
+        for result, part, positions, packed in curves:
+            at, values = np.frombuffer(positions, "<f8"), np.frombuffer(packed, "<f8")
+            real, *imaginary = values.reshape(-1, *layout.rows_of(part), len(at))
+            values = real.astype(complex) if imaginary else real
+            if imaginary:
+                (values.imag,) = imaginary
+            of_result[result][part] = Curve(at, values, along=layout.curves[part].along)
+        for point, x, y, message in results:
+            told = None
+            if y is not None:
+                told = Told(np.frombuffer(y, "<f8"), of_result[len(self.results)])
+                layout.check(told)
+            self.add_result(Result(point, x, told, message))
 
     def mark_converged(self, settings: dict[str, Any]) -> None:
         """Note that the run, as it is now, was stored as converged under these settings."""
@@ -210,11 +266,11 @@ class Ledger:
     def as_told(self) -> tuple[Array, list[object]]:
         """Every run, as it might have been told."""
         rows = [
-            Failure(r.message) if r.y is None else self.outputs.as_told(r.y) for r in self.results
+            Failure(r.message) if r.y is None else self.layout.as_told(r.y) for r in self.results
         ]
         return np.array([run.x for run in self.results]), list(rows)
 
-    def record_repeats(self, X: Array, outcomes: list[Array | Failure]) -> None:
+    def record_repeats(self, X: Array, outcomes: list[Told | Failure]) -> None:
         """Enter the runs of a random simulator, in which a point may come many times.
 
         A run that equals an earlier one is ignored as a copy if no pending point is waiting for it,
@@ -236,7 +292,7 @@ class Ledger:
                 unasked.append((is_equal, run))
         is_retold = len(unasked) > _TIES_BY_CHANCE and all(is_equal for is_equal, _ in unasked)
         for is_equal, run in unasked:
-            is_coarse = run.y is not None and all(float(f"{value:.6g}") == value for value in run.y)
+            is_coarse = run.y and all(float(f"{each:.6g}") == each for each in run.y.numbers())
             if not is_equal or (is_coarse and not is_retold):
                 self._close(run._replace(point=self.add_point(run.x, UNASKED, PENDING)))
 
@@ -244,13 +300,13 @@ class Ledger:
         self.add_result(run)
         self.set_state(run.point, FAILED if run.y is None else DONE)
 
-    def record(self, x: Array, outcome: Array | Failure) -> bool:
+    def record(self, x: Array, outcome: Told | Failure) -> bool:
         """Enter a run, unless it is known. Return whether it conflicts with an earlier one."""
         y, message = (None, outcome.message) if isinstance(outcome, Failure) else (outcome, "")
         point = self.find(x)
         # Among whole numbers, the check for an outage may ask for a point a second time.
         point = next((p for p in self.alike(point) if self.points[p].state == PENDING), point)
-        earlier = [] if point is None else self.values(point)
+        earlier = [] if point is None else self._successes(point)
         if point is not None and self._is_known(point, y):
             return False
         if point is None or (earlier and x.tobytes() not in self._exact):
@@ -263,33 +319,48 @@ class Ledger:
         self.set_state(point, DONE if earlier or y is not None else FAILED)
         return bool(earlier)
 
-    def values(self, point: int) -> list[Array]:
-        return [self.outputs.widen(run.y) for run in self._results_of[point] if run.y is not None]
+    def values(self, point: int) -> list[Resampled]:
+        return [*map(self._row, self._successes(point))]
 
     def table(
         self, n_results: int | None = None, average: bool = True
     ) -> tuple[Array, Array, Array]:
         """The points, inputs and real rows of the first results, by point or else by run."""
-        runs: dict[tuple[int, int], list[tuple[Array, Array]]] = defaultdict(list)
+        points, X, rows = self.resampled(n_results, average)
+        return points, X, np.reshape([row.y for row in rows], (len(rows), self.outputs.width))
+
+    def resampled(
+        self, n_results: int | None, average: bool
+    ) -> tuple[Array, Array, list[Resampled]]:
+        """As `table`, but each row has its doubt, and says which positions its run lacks."""
+        runs: dict[tuple[int, int], list[tuple[Array, Resampled]]] = defaultdict(list)
         at: dict[bytes, int] = {}
         for index, result in enumerate(self.results[:n_results]):
             if result.y is not None:
                 first = at.setdefault(self.points[result.point].x.tobytes(), result.point)
                 key = (first, 0) if average else (result.point, index)
-                runs[key].append((result.x, self.outputs.widen(result.y)))
+                runs[key].append((result.x, self._row(result.y)))
         keys = sorted(runs)
-        X = np.empty((len(keys), len(self.domain.names)))
-        y = np.empty((len(keys), self.outputs.width))
-        for row, key in enumerate(keys):
-            X[row], y[row] = runs[key][0][0], sum(each for _, each in runs[key]) / len(runs[key])
-        return np.array([point for point, _ in keys], dtype=int), X, y
+        X = np.reshape([runs[key][0][0] for key in keys], (len(keys), len(self.domain.names)))
+        rows = [_mean([row for _, row in runs[key]]) for key in keys]
+        return np.array([point for point, _ in keys], dtype=int), X, rows
 
-    def _is_known(self, point: int, y: Array | None) -> bool:
+    def _row(self, run: Told) -> Resampled:
+        if self._rows[0] is not self.layout:
+            is_same = self._rows[0].outputs == self.outputs
+            self._rows = self.layout, self._rows[1] if is_same else {}
+        if id(run) not in (rows := self._rows[1]):
+            rows[id(run)] = self.layout.on_axes(run)
+        return rows[id(run)]
+
+    def _successes(self, point: int) -> list[Told]:
+        return [run.y for run in self._results_of[point] if run.y is not None]
+
+    def _is_known(self, point: int, y: Told | None) -> bool:
         if y is None:  # a point that is being retried may fail anew
             has_failed = any(result.y is None for result in self._results_of[point])
             return has_failed and self.points[point].state in (FAILED, DONE)
-        y = self.outputs.widen(y)
-        return any(np.allclose(y, known, _SAME_RESULT, 0, True) for known in self.values(point))
+        return any(self.layout.repeats(y, known) for known in self._successes(point))
 
     def _places(self, X: Array) -> list[bytes]:
         return list(map(bytes, self.domain.to_unit(X).round(_PLACE_DECIMALS) + 0.0))
@@ -298,5 +369,19 @@ class Ledger:
         return float(self.domain.to_unit(x) @ self._direction)
 
 
-def _key(x: Array, y: Array | None) -> int:
-    return hash((x.tobytes(), None if y is None else y.tobytes()))
+def _packed(values: Array) -> bytes:
+    return values.astype("<f8").tobytes()
+
+
+def _mean(rows: list[Resampled]) -> Resampled:
+    """Of the runs at one point. At each position, those that have it are preferred."""
+    if len(rows) == 1:
+        return rows[0]
+    y, doubt, lacks = map(np.array, zip(*rows, strict=True))
+    counts = np.where(lacks.all(axis=0), doubt == doubt.min(axis=0), ~lacks)
+    y, doubt = (np.mean(each, axis=0, where=counts) for each in (y, doubt))
+    return Resampled(y, doubt, np.asarray(lacks.all(axis=0)))
+
+
+def _key(x: Array, y: Told | None) -> int:
+    return hash((x.tobytes(), y and y.numbers().tobytes()))

@@ -27,7 +27,10 @@ class FittedAttributes(SessionHolder):
 
     @property
     def y_(self) -> Array:
-        """The table's outputs, (n,) or (n, K). With `noise` there is a row for each run."""
+        """The table's outputs, (n,) or (n, K). With `noise` there is a row for each run.
+
+        A curve is given at `axes_`, and is NaN beyond its ends.
+        """
         return self._started().ledger.outputs.join(self._runs()[1])
 
     @property
@@ -114,6 +117,16 @@ class FittedAttributes(SessionHolder):
     def output_names_(self) -> list[str] | None:
         """The keys of the results, in the order first seen, if they have any."""
         return (names := self._started().ledger.outputs.names) and list(names)
+
+    @property
+    def axes_(self) -> Array | dict[str, Array] | None:
+        """The positions of the outputs that are curves, by name if they have names."""
+        return self._started().ledger.outputs.positions()
+
+    @property
+    def along_(self) -> str | dict[str, str] | None:
+        """The name of each curve's axis, as exports and plots give it. It is shaped as `axes_`."""
+        return self._started().ledger.outputs.alongs()
 
     @property
     def n_features_in_(self) -> int:

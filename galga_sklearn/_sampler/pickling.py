@@ -19,7 +19,7 @@ from .._settings import Settings
 from .._state import CONVERGED
 from .._stopping.stop import Stop
 
-FORMAT = 1
+FORMAT = 2
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
@@ -31,6 +31,8 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
             f"This GALGASampler was pickled in the newer format {state['_format']}; this version "
             f"reads up to format {FORMAT}. Upgrade galga_sklearn."
         )
+    if state["_format"] == 1 and state["_run"]:  # from before there were curves
+        state = state | {"_run": state["_run"] | {"curves": [], "layout": None}}
     return dict(state)
 
 

@@ -12,6 +12,7 @@ from .._analysis.review import Review
 from .._analysis.sensitivity import Sensitivity, sensitivity
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
+from .._outputs.results import read_results
 from .._outputs.rows import Failure, split_rows
 from .._regressors.coverage import warn_unless_covered
 from .._regressors.pipeline import r2_of_rows
@@ -129,11 +130,12 @@ class Predictions(FittedAttributes):
         float
         """
         predicted = self._started().ledger.outputs.split(self.predict(X))
-        true = self._true_outputs(X, y, len(predicted))
+        true, lacks = self._true_outputs(X, y, len(predicted))
         for row in np.flatnonzero(np.isnan(true).all(axis=1)):
             raise ValueError(f"Row {row} of y is NaN, inf or masked.")
         check_same_rows(X, sample_weight)
-        return r2_of_rows(true, predicted, sample_weight, self._started().settings.partial)
+        has_gaps = self._started().settings.partial or bool(self._started().ledger.layout.curves)
+        return r2_of_rows(true, predicted, sample_weight, has_gaps or bool(lacks.any()))
 
     def output_errors(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> OutputErrors:
         """Each output's error, in multiples of the tolerance.
@@ -149,7 +151,7 @@ class Predictions(FittedAttributes):
         -------
         X : ndarray of shape (m, D)
         errors : ndarray of shape (m, K)
-            They are NaN for a failed run.
+            They are NaN for a failed run, and at the positions that a true curve lacks.
         method : {"true", "estimated", "leave-one-out"}
         """
         review = self._fitted()
@@ -158,8 +160,7 @@ class Predictions(FittedAttributes):
             return estimate_errors(review, points)
         if points is None:
             raise ValueError("X and y must be given together.")
-        true = self._true_outputs(X, y, len(points))
-        return true_errors(review, points, true)
+        return true_errors(review, points, *self._true_outputs(X, y, len(points)))
 
     def in_failed_region(self, X: ArrayLike) -> Array:
         """Which rows of `X`, (m, D), lie where the simulator fails, and no error claim holds.
@@ -171,18 +172,21 @@ class Predictions(FittedAttributes):
         table = self._started().stop.outcome().table
         return table.in_failed_region(table.domain.to_unit(table.domain.read_points(X)))
 
-    def _true_outputs(self, X: object, y: object, n_points: int) -> Array:
+    def _true_outputs(self, X: object, y: object, n_points: int) -> tuple[Array, Array]:
+        """Real rows, and the positions that their curves lack, which are NaN."""
         check_same_rows(X, y)
         session = self._started()
-        outputs = session.ledger.outputs
-        rows, seen = outputs.read(split_rows(y, n_points), session.settings.partial)
-        if seen.width != outputs.width:
+        layout, results = session.ledger.layout, split_rows(y, n_points)
+        runs, seen = read_results(layout, results, session.settings.partial)
+        if seen.outputs.width != layout.outputs.width:
             raise ValueError("y has complex values or arrays where no run so far had any.")
-        true = np.full((n_points, outputs.width), np.nan)
-        for index, row in enumerate(rows):
-            if not isinstance(row, Failure):
-                true[index] = row
-        return true
+        true = np.full((n_points, layout.outputs.width), np.nan)
+        lacks = np.zeros(true.shape, bool)
+        for index, run in enumerate(runs):
+            if not isinstance(run, Failure):
+                row = seen.on_axes(run)
+                true[index], lacks[index] = row.known(), row.lacks
+        return true, lacks
 
 
 def _read(review: Review, method: str, points: Array) -> Array:

@@ -44,8 +44,8 @@ class GALGASampler(
     Parameters
     ----------
     func : callable, optional
-        Maps one point to a result: a number, an array of any shape, real or complex, or a dict or
-        Series of those. It gets an array, (D,), or else the inputs by name. It may be a
+        Maps one point to a result: a number, an array of any shape, real or complex, a `Curve`, or
+        a dict or Series of those. It gets an array, (D,), or else the inputs by name. It may be a
         `Program`. Leave it out to use `ask` and `tell`.
     bounds : Domain, dict of name to input, or list of inputs, optional
         An input is a pair (low, high), whose equal ends pin it, or another kind that `Domain`
@@ -92,6 +92,12 @@ class GALGASampler(
     noise : "auto", float, array or dict, optional
         For a random simulator, whose mean the claim is then about. "auto" learns the level, which
         may vary over the domain. Numbers are standard deviations, given as for `rtol`.
+    axes : array, or dict of name to array, optional
+        The positions at which `predict` gives each `Curve`, and at which the claim is made. By
+        default they are chosen from the runs. For a plain array, they say where its numbers lie.
+    along : str, optional
+        The name of the curves' axis. If a result has a column of that name, its other columns are
+        curves along that one.
 
     Examples
     --------
@@ -126,6 +132,8 @@ class GALGASampler(
         output_names: Sequence[str] | None = None,
         partial: bool = False,
         noise: str | ArrayLike | Mapping[str, ArrayLike] | None = None,
+        axes: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        along: str | None = None,
     ) -> None:
         self.func = func
         self.bounds = bounds
@@ -147,6 +155,8 @@ class GALGASampler(
         self.output_names = output_names
         self.partial = partial
         self.noise = noise
+        self.axes = axes
+        self.along = along
 
     def fit(
         self,

@@ -15,7 +15,8 @@ from sklearn.model_selection import check_cv
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
 from .._loop.simulating import simulator_for
-from .._outputs.outputs import Outputs
+from .._outputs.layout import Layout
+from .._outputs.results import read_results
 from .._outputs.rows import Failure, split_rows
 from .._outputs.tolerance import Tolerance
 from .._runs.simulator import Simulator
@@ -115,9 +116,9 @@ def compare_designs(
             if sampler.tell(X, simulate(X))._started().stop.outages.cause():
                 raise RuntimeError(sampler.stop_message_)
         if test_set is None:
-            errors = _cross_validated(sampler, simulate.outputs, goal, cv or HullKFold())
+            errors = _cross_validated(sampler, goal, cv or HullKFold())
         else:
-            errors = sampler.output_errors(*test_set).errors.max(axis=1)
+            errors = np.fmax.reduce(sampler.output_errors(*test_set).errors, axis=1)
         rows.append({
             "strategy": str(sampler.strategy),
             "estimator": " ".join(str(sampler.estimator).split()),
@@ -139,7 +140,7 @@ class _SharedRuns:
         self.partial, self.repeats = sampler.partial, session.settings.noise.keeps_repeats
         self.simulator = simulator_for(session, func, sampler.vectorized)
         self.known: dict[bytes | int, object] = {}
-        self.outputs = Outputs()
+        self.layout = Layout().under([], *session.settings.of_curves, [])
 
     def __call__(self, X: Array) -> list[object]:
         points = self.domain.read_points(X)
@@ -156,8 +157,8 @@ class _SharedRuns:
 
     def read(self, rows: list[object]) -> list[object]:
         """The rows with their outputs in one order, whichever design or test set they are of."""
-        outcomes, self.outputs = self.outputs.read(rows, self.partial)
-        return [y if isinstance(y, Failure) else self.outputs.as_told(y) for y in outcomes]
+        outcomes, self.layout = read_results(self.layout, rows, self.partial)
+        return [y if isinstance(y, Failure) else self.layout.as_told(y) for y in outcomes]
 
     @staticmethod
     def _run(simulator: Simulator, X: Array) -> list[object]:
@@ -185,9 +186,11 @@ def _test_set(
     return X[good], [outcomes[row] for row in good]
 
 
-def _cross_validated(sampler: GALGASampler, outputs: Outputs, goal: Tolerance, cv: object) -> Array:
-    X, y, errors = sampler.X_, sampler.y_, []
-    tolerance = outputs.named(sampler.output_names_ or []).fit_tolerance(goal)
+def _cross_validated(sampler: GALGASampler, goal: Tolerance, cv: object) -> Array:
+    X, y, outputs, errors = sampler.X_, sampler.y_, sampler._started().ledger.outputs, []
+    if sampler._started().ledger.layout.curves and np.isnan(y).any():
+        raise ValueError("Curves that end at different positions need a test set. Give test.")
+    tolerance = outputs.fit_tolerance(goal)
     for train, test in check_cv(cv).split(sampler.domain_.read_points(X), y):
         with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
             predicted = clone(sampler.estimator_).fit(X[train], y[train]).predict(X[test])

@@ -96,7 +96,8 @@ class Plan:
         state.round, state.memory, state.due = number + 1, self.table.memory, 0
         if not self.passes:
             state.due, state.unproven = len(ledger.results) + ledger.count(QUEUED, PENDING), number
-        if number == 0 or not len(review.assessment.errors):
+        is_outdated = review.layout.curves != ledger.layout.curves  # an axis changed meanwhile
+        if number == 0 or is_outdated or not len(review.assessment.errors):
             return
         if not (state.goal and self.settings.is_goal(state.goal.settings)):
             state.goal = GoalPeriod(self.settings.goal, len(ledger.history))

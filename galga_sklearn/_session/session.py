@@ -8,7 +8,10 @@ import numpy as np
 
 from .._domain.domain import Domain
 from .._exceptions import ConflictWarning, RunFileError
+from .._outputs.layout import Told
+from .._outputs.results import read_results
 from .._outputs.rows import Failure
+from .._outputs.sweeps import shifted_column
 from .._runs.file import RunFile
 from .._runs.ledger import DONE, FAILED, PENDING, QUEUED, UNASKED, Ledger
 from .._settings import Settings, draw_seed
@@ -47,11 +50,11 @@ class Session:
         if ledger is None:
             raise ValueError("bounds is needed, unless fit is given an X to take the range of.")
         _check_predicates(ledger)
-        named = ledger.outputs.named(settings.output_names)
-        settings.check_against(named)
+        layout = ledger.layout.under(settings.output_names, *settings.of_curves, ledger.told())
+        settings.check_against(layout.outputs)
         self.settings, self.ledger, self.stop = settings, ledger, Stop(settings, ledger)
         self.warned: set[str] = set()
-        ledger.outputs = named
+        ledger.lay_out(layout)
         if in_memory is not None and in_memory.results:
             X, rows = in_memory.as_told()
             self.tell(X, rows, in_memory.domain.labels)
@@ -64,6 +67,7 @@ class Session:
         if self.file is not None:
             with uninterrupted():
                 self.file.refresh(self.ledger)
+                self._keep_own_axes()
 
     def ask(self, n: int | None) -> list[int]:
         """Mark as pending exactly `n` points, or the next batch that the budget allows."""
@@ -93,18 +97,21 @@ class Session:
         rows: list[object],
         labels: list[str] | None = None,
         made_by_fit: bool = False,
-    ) -> list[Array | Failure]:
+    ) -> list[Told | Failure]:
         """Record runs. If the file cannot take them, they stay in memory and this raises.
 
         If `fit` made the runs, they have no other copy and are kept even if a setting is wrong.
         """
         ledger = self.ledger
         with self.editing(even_if_unsaved=True):
-            outcomes, outputs = ledger.outputs.read(rows, self.settings.partial)
-            is_news = outputs != ledger.outputs
+            outcomes, layout = read_results(ledger.layout, rows, self.settings.partial, made_by_fit)
+            new = [outcome for outcome in outcomes if isinstance(outcome, Told)]
+            layout = layout.covering(ledger.told(), new)
+            is_news = (outputs := layout.outputs) != ledger.outputs
             if is_news and not made_by_fit:
                 self.settings.check_against(outputs)
-            ledger.outputs, n_points = outputs, len(ledger.points)
+            n_points = len(ledger.points)
+            ledger.lay_out(layout)
             ledger.label_inputs(labels)
             conflicts = self.settings.noise.record(ledger, X, outcomes)
             self.stop.outages.update(first_unasked=n_points)
@@ -116,6 +123,7 @@ class Session:
                     f"{error} Only a run could show that. It is kept: correct the setting, and "
                     "call fit again."
                 ) from None
+        self._warn_of_sweeps(new)
         if conflicts:
             warnings.warn(
                 f"Rows {conflicts[:10]} repeat points that were told before with a different "
@@ -206,6 +214,7 @@ class Session:
                         if not even_if_unsaved:
                             raise
                         failure = error
+                    self._keep_own_axes()
                     yield
                 if failure is not None:
                     raise failure
@@ -213,6 +222,23 @@ class Session:
                 if file is not None:
                     file.rescue(self.ledger, stored)
                 raise
+
+    def _warn_of_sweeps(self, runs: list[Told]) -> None:
+        for run in () if "sweep" in self.warned else runs:
+            if name := shifted_column(self.ledger.layout, next(self.ledger.told(), run), run):
+                self.warned.add("sweep")
+                warnings.warn(
+                    f"The output {name!r} looks like the positions of a sweep, and they differ "
+                    "from run to run, so the table mixes values at different positions. If so, "
+                    f"start a new run with along={name!r}.",
+                    stacklevel=4,
+                )
+                return
+
+    def _keep_own_axes(self) -> None:
+        """Another process may have written the file with other ones."""
+        ledger = self.ledger
+        ledger.lay_out(ledger.layout.under([], *self.settings.of_curves, ledger.told()))
 
     def _hand_out(self, size: int, exactly: bool) -> list[int]:
         ledger, points = self.ledger, []

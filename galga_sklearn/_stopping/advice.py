@@ -7,6 +7,10 @@ from .._strategies.guided.strategy import GuidedStrategy
 from .._types import Array
 
 _MOST_NAMED = 10  # outputs in one message
+FOR_COARSE_CURVES = (
+    "More runs would not help. Make the simulator give more positions, set axes to positions that "
+    "the runs have, or loosen rtol or atol."
+)
 
 
 def for_budget(settings: Settings) -> str:

@@ -80,7 +80,11 @@ class Audits:
             table, model = review.table, review.assessment.model
             predicted = np.where(np.isinf(table.at(unit).atol), np.nan, model.predict(unit))
             asked = [[p for p in ledger.alike(site) if p in own] for site in sites]
-            runs = [[ledger.values(point) for point in points] for points in asked]
+            rows = [[ledger.values(point) for point in points] for points in asked]
+            # A curve is judged only at the positions that it has.
+            runs = [[[row.known() for row in run] for run in site] for site in rows]
+            lacks = [np.all([row.lacks for run in site for row in run], axis=0) for site in rows]
+            predicted = np.where(lacks, np.nan, predicted)
             self._scored = {key: review.noise.judge_audit(table, unit, predicted, runs)}
         return self._scored.get(key, (np.empty(0), np.empty(0, int)))
 

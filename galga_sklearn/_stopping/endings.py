@@ -2,7 +2,7 @@
 
 from .._strategies.gaps import RULE_OF_THREE
 from . import advice
-from .messages import error_reached, first_error, short_of_the_goal
+from .messages import error_reached, extended, first_error, short_of_the_goal, unreached
 from .monitor import Monitor
 
 
@@ -61,7 +61,17 @@ def no_progress(run: Monitor) -> str:
     return short_of_the_goal(run, cause, advice.for_stall(run.settings))
 
 
+def curves_too_coarse(run: Monitor) -> str:
+    cause = "The curves have steps or gaps that are too wide for the tolerance, in every run nearby"
+    return short_of_the_goal(run, cause, advice.FOR_COARSE_CURVES)
+
+
+def off_the_axes(run: Monitor) -> str:
+    remedy = "Set axes to positions that the curves cover."
+    return f"There is nothing to claim.{unreached(run)} {remedy}"
+
+
 def _left_out(run: Monitor) -> str:
-    if not (share := run.outcome().table.excluded_share):
-        return ""
-    return f" That leaves out {share:.1%} of the domain, where the simulator fails."
+    share = run.outcome().table.excluded_share
+    failing = f" That leaves out {share:.1%} of the domain, where the simulator fails."
+    return failing * bool(share) + extended(run) + unreached(run)

@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from .._analysis.review import Review
 from .._runs.ledger import DONE, FAILED
+from .._strategies.unknown import nearest_nodes
 from .advice import for_near_zero
 from .conditions import objection
 from .monitor import Monitor
@@ -56,6 +57,40 @@ def some_failed(run: Monitor) -> str:
         f"{run.ledger.count(FAILED)} run(s) failed, the first with: {first_error(run)}. "
         f"The error estimate leaves out {run.outcome().table.excluded_share:.1%} of the "
         "domain around them. See failed_, failure_messages_ and in_failed_region."
+    )
+
+
+def extended(run: Monitor) -> str:
+    """A sentence on the runs that the table continues past their ends, if there are any."""
+    unknown = run.outcome().unknown
+    if unknown is None or not (count := unknown.is_extended.any(axis=1).sum()):
+        return ""
+    return (
+        f" Past the ends of {count} short run(s), the values come from the other runs, and their "
+        "error is counted."
+    )
+
+
+def unreached(run: Monitor) -> str:
+    """A sentence on the positions that the claim leaves out, if there are any."""
+    review = run.outcome()
+    if review.unknown is None or not review.unknown.is_unreached.any():
+        return ""
+    table, outputs = review.table, review.table.outputs
+    nodes = nearest_nodes(table, table.probes(table.n_probes, np.random.default_rng(table.seed)))
+    weights = np.bincount(nodes, minlength=len(table.X)) / len(nodes)
+    shares = (weights + 1e-12) @ review.unknown.is_unreached
+    curves = [(stretch, at) for stretch, at in outputs.curves() if at is not None]
+    if not curves:  # an axis of one position
+        return " The claim leaves out the curves that do not reach their axis."
+    stretch, positions = max(curves, key=lambda curve: shares[curve[0]].mean())
+    covered = positions[shares[stretch] == 0]
+    name = outputs.columns()[stretch[0]].rpartition(" ")[0] if outputs.names else ""
+    whole = f"from {covered.min():g} to {covered.max():g}" if len(covered) else "at no position"
+    return (
+        " The claim leaves out the positions that too few runs nearby reach, where predict gives "
+        f"NaN. Those are {shares[stretch].mean():.1%} of {repr(name) if name else 'the curve'}, "
+        f"which the whole domain has {whole}."
     )
 
 

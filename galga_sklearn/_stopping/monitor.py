@@ -9,6 +9,7 @@ from .._analysis.review import Review, Reviews
 from .._runs.ledger import DONE, FAILED, PENDING, QUEUED, Ledger
 from .._settings import Settings
 from .._state import Round
+from .._strategies.unknown import UnknownError
 from .audit import Audits
 from .conditions import passes
 from .outage import OutageWatch
@@ -75,6 +76,28 @@ class Monitor:
         rounds = history[state.goal.since :]
         limits = self.ledger.domain.n_free, settings.tolerance.quantile, settings.max_evals
         return bool(rounds) and has_stalled(rounds, *limits, state.near_zero)
+
+    def is_off_the_axes(self) -> bool:
+        """Whether no run reaches any position of some curve."""
+        unknown, outputs = self.outcome().unknown, self.ledger.outputs
+        if unknown is None:
+            return False
+        parts = outputs.arrays(unknown.is_unreached[:, : outputs.size])
+        return any(each.all() for each in parts)
+
+    def has_too_coarse_curves(self) -> bool:
+        """Whether most of the error is that of interpolation along curves, which no run lowers."""
+        has_curves = bool(self.ledger.layout.curves)
+        if not (has_curves and self.is_between_rounds() and self._has_first_design()):
+            return False
+        review = self.reviews.latest()
+        source = review.assessment.source
+        while source is not None and not isinstance(source, UnknownError):
+            source = source.inner.source
+        if source is None or source.lasting <= 1:
+            return False
+        inner = review.table.tolerance.quantile_of(source.inner.errors)
+        return inner <= source.lasting and (review.table.is_complete or review.gaps.are_small)
 
     def meets_the_goal(self) -> bool:
         ledger = self.ledger

@@ -57,12 +57,16 @@ class Stop(Monitor):
     def _ending_of_the_table(self, may_judge: bool) -> Ending | None:
         """Unless it `may_judge` the table, only a stored verdict or the budget ends the run."""
         is_met = may_judge and self.meets_the_goal()
+        if is_met and self.is_off_the_axes():
+            return Ending(STALLED, partial(endings.off_the_axes, self))
         if is_met and self.outcome().table.excluded_share <= MOST_EXCLUDED:
             return Ending(CONVERGED, partial(endings.converged, self))
         if self._converged_earlier():
             return Ending(CONVERGED, partial(endings.converged_earlier, self))
         if is_met and self.ledger.count(FAILED):
             return Ending(STALLED, partial(endings.mostly_failed, self))
+        if may_judge and self.has_too_coarse_curves():
+            return Ending(STALLED, partial(endings.curves_too_coarse, self))
         if may_judge and self.has_run_every_point():
             return Ending(STALLED, partial(endings.no_point_left, self))
         if self.is_spent():

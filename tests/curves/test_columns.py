@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
-from galga_sklearn._outputs.outputs import Outputs
+from galga_sklearn._outputs.layout import Layout
+from galga_sklearn._outputs.results import read_results
 
 
 def curves_in(result, chosen=None):
     """The values along each curve of one result, and its positions."""
-    (row,), outputs = Outputs().read([result])
+    (run,), layout = read_results(Layout(), [result])
+    row, outputs = run.row, layout.outputs
     if chosen is not None:
         row, outputs = row[chosen], outputs.only(np.array(chosen))
     return [(row[c].tolist(), p if p is None else p.tolist()) for c, p in outputs.curves()]
