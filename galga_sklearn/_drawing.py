@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LOG_TICKS, MOST_LETTERS = 6, 30  # as many ticks and letters as a panel holds
+_UNEVEN = 30  # times the narrowest step between positions, beyond which they get a log axis
 
 
 def subplots(*shape: int, **options: object) -> Any:
@@ -108,6 +109,70 @@ def name_axes(ax: "Axes", sampler: GALGASampler, across: int, up: int | None) ->
             ax.locator_params(axis=letter, integer=True)  # type: ignore[arg-type]
         elif each.is_log and ends[1] >= 10 * ends[0]:  # which has a power of ten to show
             line.set_minor_formatter("")
+
+
+def _parts(sampler: GALGASampler, row: Array) -> list[tuple[str, Array, Array | None]]:
+    """Each output's name, its share of a flat row, and its positions if it is a curve."""
+    axes, shaped = sampler.axes_, sampler.unflatten(np.reshape(row, (1, *sampler.y_.shape[1:])))
+    if isinstance(shaped, dict) and isinstance(axes, dict):
+        return [(plain_text(name), v[0], axes.get(name)) for name, v in shaped.items()]
+    if axes is None or isinstance(axes, dict):
+        return []
+    return [("", row if isinstance(shaped, dict) else shaped[0], axes)]
+
+
+def curves_of(sampler: GALGASampler, row: Array) -> list[tuple[str, Array, Array]]:
+    """The name, the positions and the values of each curve in a flat row."""
+    curves = []
+    for name, values, positions in _parts(sampler, row):
+        if positions is not None and len(positions) > 1:
+            along = values.ndim - 1 - values.shape[::-1].index(len(positions))
+            rows = np.moveaxis(values, along, -1).reshape(-1, len(positions))
+            for i, each in enumerate(rows):
+                curves.append((name + f"[{i}]" * (len(rows) > 1), positions, each))
+    return curves
+
+
+def others_of(sampler: GALGASampler, row: Array) -> dict[str, float]:
+    """The largest value of each output that stands beside curves, and is none."""
+    parts = _parts(sampler, row)
+    return {name: np.fmax.reduce(v, None) for name, v, at in parts if at is None or len(at) < 2}
+
+
+def name_positions(
+    ax: "Axes", sampler: GALGASampler, curves: list[tuple[str, Array, Array]]
+) -> None:
+    along = sampler.along_ or "position"
+    names = dict.fromkeys(along.values() if isinstance(along, dict) else [along])
+    ax.set_xlabel(plain_text(", ".join(names)))
+    steps = [np.abs(np.diff(positions)) for _, positions, _ in curves]
+    is_positive = all(positions.min() > 0 for _, positions, _ in curves)
+    if is_positive and all(each.max() > _UNEVEN * each.min() for each in steps):
+        ax.set_xscale("log")
+
+
+def place_outputs(ax: "Axes", sampler: GALGASampler) -> tuple[Array, list[int]]:
+    """Name the horizontal axis. Return each output's place on it, and where curves start or end."""
+    columns = np.arange(sampler.y_[0].size)
+    curves, at = curves_of(sampler, columns), columns.astype(float)
+    if len(curves) == 1 and len(curves[0][1]) == len(columns):
+        at = curves[0][1]
+        name_positions(ax, sampler, curves)
+    elif curves:
+        _name_stretches(ax, sampler)
+    else:
+        ax.set_xlabel("output")
+    return at, sorted({end for *_, own in curves for end in (own[0], own[-1] + 1)})
+
+
+def _name_stretches(ax: "Axes", sampler: GALGASampler) -> None:
+    """For outputs that stand side by side: each name under the middle, with a curve's ends."""
+    parts = _parts(sampler, np.arange(sampler.y_[0].size))
+    spans = ["" if at is None else f"\n{at[0]:g} to {at[-1]:g}" for *_, at in parts]
+    labels = [name + span for (name, *_), span in zip(parts, spans, strict=True)]
+    ax.set_xticks([columns.mean() for _, columns, _ in parts], labels)
+    ax.set_xticks([columns.max() + 0.5 for _, columns, _ in parts[:-1]], minor=True)
+    ax.grid(True, which="minor", axis="x")
 
 
 def simplex_edges(sampler: GALGASampler) -> Array:

@@ -1,5 +1,6 @@
 """Plots of a run and its errors. They need the `plot` extra."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, cast
@@ -11,11 +12,15 @@ from . import GALGASampler
 from ._drawing import (
     MOST_LETTERS,
     axis_steps,
+    curves_of,
     draw_dots,
     draw_failures,
     has_gaps,
     mark_goal,
     name_axes,
+    name_positions,
+    others_of,
+    place_outputs,
     plain_text,
     run_points,
     run_truth,
@@ -130,7 +135,7 @@ def plot_error_map(
     X, y = domain.decode(points), run_truth(truth, domain, points) if truth else None
     found = sampler.output_errors(X, cast(ArrayLike, y))
     errors, ax = np.full(shown.shape, np.nan), ax or subplots()
-    errors[shown] = np.maximum(found.errors.max(axis=1), 1e-3)
+    errors[shown] = np.maximum(np.fmax.reduce(found.errors, axis=1), 1e-3)
     colours = ax.pcolormesh(
         *axes,
         errors,
@@ -222,6 +227,8 @@ def plot_output_errors(
 ) -> "Axes":
     """Each output's error quantile, on a test set or else as estimated for `plot_error_map`.
 
+    A curve's errors are drawn along its positions. Any other output beside it gets a level line.
+
     Parameters
     ----------
     sampler : GALGASampler
@@ -248,7 +255,21 @@ def plot_output_errors(
     if (X is None) != (y is None):
         raise ValueError("X and y must be given together.")
     found = sampler.output_errors(X, y)
-    errors = np.nanquantile(found.errors, sampler.quantile, axis=0)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # if no run has it
+        errors = np.nanquantile(found.errors, sampler.quantile, axis=0)
+    ylabel = f"P{100 * sampler.quantile:g} of {_ERROR}"
+    label = found.method.replace("true", "test set")
+    if outputs is None and (curves := curves_of(sampler, errors)):
+        ax = ax or subplots()
+        for name, positions, curve in curves:
+            ax.plot(positions, curve, label=f"{name}, {label}" if name else label)
+        for name, worst in others_of(sampler, errors).items():
+            ax.plot([], [], ":", label=f"{name}, {label}")
+            ax.axhline(worst, color=ax.lines[-1].get_color(), linestyle=":")
+        name_positions(ax, sampler, curves)
+        ax.set_ylabel(ylabel)
+        mark_goal(ax).set_ylim(0, max(ax.get_ylim()[1], 1.1))
+        return ax
     runs = sampler.y_
     undefined = np.isnan(runs).all(axis=0).ravel()
     given, sizes = sampler.output_names_ if outputs is None else outputs, None
@@ -272,11 +293,10 @@ def plot_output_errors(
         positions = np.arange(len(errors))
     elif positions.dtype.kind in "iu":
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    label = found.method.replace("true", "test set")
     ax.plot(positions, np.where(undefined, np.nan, errors), "o" if named else ".-", label=label)
     if undefined.any():
         ax.plot(positions[undefined], [0] * undefined.sum(), "kx", clip_on=False, label="undefined")
-    ax.set(xlabel=plain_text(name), ylabel=f"P{100 * sampler.quantile:g} of {_ERROR}")
+    ax.set(xlabel=plain_text(name), ylabel=ylabel)
     mark_goal(ax).set_ylim(0, max(ax.get_ylim()[1], 1.1))
     return ax
 
@@ -308,12 +328,19 @@ def plot_sensitivity(sampler: GALGASampler, *, ax: "Axes | None" = None) -> "Axe
     ax, (n_outputs, n_inputs) = ax or subplots(), found.total_order.shape
     first, total, (low, high) = found.first_order, found.total_order, found.total_order_interval
     if n_outputs > _MOST_BARS:
+        at, ends = place_outputs(ax, sampler)
+        # A line must not join the end of one curve to the start of the next.
+        at, first, total, low, high = (
+            np.insert(each, ends, np.nan, axis=0) for each in (at, first, total, low, high)
+        )
         for i, name in enumerate(found.inputs):
-            (line,) = ax.plot(total[:, i], label=plain_text(name))
-            ax.plot(first[:, i], "--", color=line.get_color(), linewidth=1)
-            band = range(n_outputs), low[:, i], high[:, i]
+            (line,) = ax.plot(at, total[:, i], label=plain_text(name))
+            ax.plot(at, first[:, i], "--", color=line.get_color(), linewidth=1)
+            is_alone = np.isnan(np.r_[np.nan, at[:-1]]) & np.isnan(np.r_[at[1:], np.nan])
+            ax.plot(at[is_alone], total[is_alone, i], "o", color=line.get_color(), clip_on=False)
+            band = at, low[:, i], high[:, i]
             ax.fill_between(*band, color=line.get_color(), alpha=0.2, linewidth=0)
-        ax.set(xlabel="output", ylabel="share of the variance: total, and first-order (dashed)")
+        ax.set_ylabel("share of the variance: total, and first-order (dashed)")
     else:
         width = 0.8 / n_outputs
         for k, name in enumerate(found.outputs):

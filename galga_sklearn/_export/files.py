@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .netcdf import legal_names, unused
 from .table import FittedTable, rebuild, stored_space
 
 Contents = tuple[Mapping[str, object], list[str], Array, Array]  # a description, names, X and y
+_PER_GAP = "filled", "undefined"  # keys of the description that can be too long for an attribute
 
 
 def write_csv(table: FittedTable, stream: IO[str], outputs: object) -> None:
@@ -42,9 +43,8 @@ def write_netcdf(table: FittedTable, path: FilePath, outputs: object) -> None:
     y = table.outputs.join(table.y).reshape(len(table.y), *map(len, axes.values()))
     arrays = {"y_real": y.real, "y_imag": y.imag} if table.outputs.is_complex else {"y": y}
     attrs = table.description()
-    # It can be too long for an attribute.
-    filled = {"filled": ("gap", attrs.pop("filled"))} if "filled" in attrs else {}
-    taken = ["X", *arrays, "node", "input", *(["filled", "gap"] if filled else [])]
+    filled = {key: ("gap", attrs.pop(key)) for key in _PER_GAP if key in attrs}
+    taken = ["X", *arrays, "node", "input", *filled, *["gap"] * bool(filled)]
     dims = legal_names(axes, taken)
     coords = {new: (new, axes[old], _long_name(old, new)) for old, new in dims.items()}
     categories = list(labels_of(table.domain, table.names))
@@ -53,6 +53,11 @@ def write_netcdf(table: FittedTable, path: FilePath, outputs: object) -> None:
         texts = list(map(str, table.domain.inputs[axis].decode(table.X[:, axis])))
         coords[new] = "node", np.array(texts), _long_name(old, new)
     values = {name: (("node", *dims.values()), array) for name, array in arrays.items()}
+    if outputs is None and list(axes) == ["output"]:
+        if found := table.outputs.coordinate():
+            ((old, new),) = legal_names([found[0]], [*taken, *coords]).items()
+            coords[new] = dims["output"], found[1], _long_name(old, new)
+        values |= _each_curve(table, y, [*taken, *coords])
     data = xarray.Dataset(
         {"X": (("node", "input"), table.X), **values, **filled},
         coords={"input": table.names, **coords},
@@ -62,6 +67,24 @@ def write_netcdf(table: FittedTable, path: FilePath, outputs: object) -> None:
     is_path = isinstance(path, str | os.PathLike)  # or else an open file
     with draft_of(os.path.expanduser(path)) if is_path else nullcontext(path) as draft:
         data.to_netcdf(draft, engine="h5netcdf")
+
+
+def _each_curve(table: FittedTable, y: Array, taken: list[str]) -> dict[str, Any]:
+    """A variable and a coordinate for each curve, if `y` holds them among other outputs."""
+    outputs, variables = table.outputs, dict[str, Any]()
+    named = zip(outputs.names or (), outputs.parts, outputs.arrays(y), strict=False)
+    for name, part, values in named:
+        if not (part.declared and part.shape):
+            continue
+        axes, dims = replace(part, positions=part.declared).axes(), ["node"]
+        arrays = {"_real": values.real, "_imag": values.imag} if part.is_complex else {"": values}
+        for axis, coordinate in axes.items():
+            (dim,) = legal_names([f"{name}_{axis}"], [*taken, *variables]).values()
+            variables[dim], dims = (dim, coordinate), [*dims, dim]
+        for ending, array in arrays.items():
+            (key,) = legal_names([name + ending], [*taken, *variables]).values()
+            variables[key] = dims, array, _long_name(name + ending, key)
+    return variables
 
 
 def _long_name(name: str, stored: str) -> dict[str, str]:
@@ -118,7 +141,9 @@ def read_table(
 def _read_netcdf(path: FilePath) -> Contents:
     data = require("xarray", "netcdf").load_dataset(path)
     y = data["y_real"] + 1j * data["y_imag"] if "complex" in data.attrs else data["y"]
-    filled = {"filled": data["filled"].values} if "filled" in data.data_vars else {}
+    filled = {
+        key: data[key].values for key in _PER_GAP if key in data and data[key].dims == ("gap",)
+    }
     return data.attrs | filled, data["input"].values.tolist(), data["X"].values, y.values
 
 

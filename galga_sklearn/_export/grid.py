@@ -109,6 +109,8 @@ def to_grid(table: FittedTable, axes: object, outputs: object, max_bytes: float)
     if domain.constraints or not domain.is_uniform:
         covered = _fill(table, points, lambda X: domain.remoteness(_wrapped(table, X)) <= 1)
         coords[unused("covered", coords)] = list(inputs), covered[..., 0]
+    if outputs is None and len(output_axes) == 1 and (found := table.outputs.coordinate()):
+        coords[unused(found[0], coords)] = [*output_axes], found[1]
     values = table.outputs.join(values.reshape(-1, table.outputs.width))
     shaped = values.reshape([len(knots) for knots in dims.values()])
     name = unused("values", coords) if "y" in coords else "y"

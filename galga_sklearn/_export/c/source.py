@@ -107,7 +107,7 @@ def _description(table: FittedTable, name: str) -> Iterator[str]:
     for at, (label, rtol, atol) in enumerate(zip(outputs.columns(), rtols, atols, strict=True)):
         yield f"    y[{at * (1 + outputs.is_complex)}]  {label!r}: rtol {rtol:g}, atol {atol:g}"
     if table.model.table.missing is not None:
-        yield "    An output is NaN where it is undefined."
+        yield "    An output is NaN where it is undefined, or where no run nearby reaches it."
 
 
 def _range(each: Input) -> str:
