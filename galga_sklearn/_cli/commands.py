@@ -64,14 +64,14 @@ def ask(arguments: Namespace) -> int:
 
 
 def tell(arguments: Namespace) -> None:
-    sampler = _load(arguments)
+    sampler = _load(arguments, **({"along": arguments.along} if arguments.along else {}))
     before, had_names = sampler.n_evals_, sampler.output_names_
     with open_sheet(arguments.csv, sampler.domain_) as sheet:
-        y = tell_sheet(sheet, sampler)
+        n_rows, has_failed = len(sheet.rows), tell_sheet(sheet, sampler)
     if not had_names and (names := sampler.output_names_):
         say(f"the outputs are {', '.join(names[:10])}{', ...' * (len(names) > 10)}")
-    n_failed = np.sum(~(np.any if sampler.partial else np.all)(np.isfinite(y), axis=1))
-    say(f"read {len(y)} rows ({n_failed} failed), of which {sampler.n_evals_ - before} are new")
+    read = f"{len(has_failed)} runs in " * (len(has_failed) < n_rows) + f"{n_rows} rows"
+    say(f"read {read} ({has_failed.sum()} failed), of which {sampler.n_evals_ - before} are new")
     sampler.save(arguments.file)  # this stores the verdict, which `ask` will act on
     if message := sampler.stop_message_:
         say(f"the run has stopped. {in_flags(message, 'tell')}")

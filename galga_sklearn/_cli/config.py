@@ -9,15 +9,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._csv.text import label, marked_encoding, split_lines
 
 DOMAIN_KEYS = "bounds", "log_scale", "constraints", "queries"
 KEYS = (
     *DOMAIN_KEYS, "outputs", "strategy", "estimator", "rtol", "atol", "quantile", "confidence",
-    "max_evals", "batch_size", "random_state", "partial", "noise",
+    "max_evals", "batch_size", "random_state", "partial", "noise", "along", "axes",
 )  # fmt: skip
 _PER_OUTPUT = "rtol", "atol", "noise"
-_MAY_NAME_AN_INPUT = "noise", "partial", "constraints", "queries"
+_MAY_NAME_AN_INPUT = "noise", "partial", "constraints", "queries", "along", "axes"
+_SPANS: dict[str, Any] = {"linear": np.linspace, "log": np.geomspace}
+_MOST_POSITIONS = 10**6  # a table of more would not fit in memory
 _KIND = re.compile(r"(.+?)=\s*([A-Za-z]\w*):(.*)", re.DOTALL)
 _TEXT_OR_SPACE = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|[^\S\n]""")
 
@@ -37,13 +41,22 @@ def number_or_text(value: object) -> object:
 
 def read_settings(arguments: Namespace) -> dict[str, Any]:
     settings = read_toml(Path(arguments.config)) if arguments.config else {}
-    settings.pop("program", None)  # only `run` reads it, since a run file holds no code
+    program = settings.pop("program", None)  # which `run` reads, since a run file holds no code
+    for key, value in program.items() if isinstance(program, dict) else ():
+        if keyword(key) == "along":
+            settings.setdefault("along", value)
     flags = {key: value for key in KEYS if (value := getattr(arguments, key, None)) is not None}
     for key in set(flags) & set(_PER_OUTPUT):
         flags[key] = _read_per_output(key, flags[key])
         if isinstance(flags[key], dict) and isinstance(settings.get(key), dict):
             flags[key] = settings[key] | flags[key]
+    if "axes" in flags:
+        flags["axes"] = _axes_in_flags(flags["axes"], settings.get("axes"))
     settings |= flags
+    if "axes" in settings:
+        settings["axes"] = _read_axes(settings["axes"], settings.get("along"))
+    if isinstance(outputs := settings.get("outputs"), list):
+        settings["outputs"] = [name for name in outputs if name != settings.get("along")]
     if arguments.input:
         given = dict(map(_read_input, arguments.input))
         if len(given) < len(arguments.input):
@@ -52,6 +65,46 @@ def read_settings(arguments: Namespace) -> dict[str, Any]:
     if isinstance(axes := settings.get("log_scale"), list):
         settings["log_scale"] = [_name_meant(a, list(settings.get("bounds", ()))) for a in axes]
     return settings
+
+
+def _axes_in_flags(given: list[str], earlier: object) -> object:
+    """`--axis` as a TOML file would have it."""
+    axes: dict[str, object] = {}
+    for text in given:
+        name, _, span = text.rpartition("=")
+        words = [*map(number_or_text, re.split("[:,]", span))]
+        if ":" in span and len(words) not in (3, 4):
+            raise ValueError(
+                f"--axis must be LOW:HIGH:COUNT, or positions with commas; got {text!r}."
+            )
+        axes[name] = {str(words[3]) if words[3:] else "linear": words[:3]} if ":" in span else words
+    if "" in axes and len(axes) > 1:
+        raise ValueError(f"--axis must have a NAME= every time, or never; got {given}.")
+    by_name = earlier if isinstance(earlier, dict) and not _is_span(earlier) else {}
+    return axes.get("", by_name | axes)
+
+
+def _is_span(given: object) -> bool:
+    return isinstance(given, dict) and len(given) == 1 and keyword(next(iter(given))) in _SPANS
+
+
+def _read_axes(given: Any, along: object) -> object:
+    """Positions, a span such as {linear = [0, 8, 300]}, or a table of those by name."""
+    if _is_span(given):
+        ((kind, span),) = given.items()
+        types = [*map(type, span)] if isinstance(span, list) else []
+        is_valid = types[2:] == [int] and set(types) <= {int, float}
+        is_valid = is_valid and 1 < span[2] <= _MOST_POSITIONS
+        if not is_valid or (keyword(kind) == "log" and min(span[:2]) <= 0):
+            raise ValueError(
+                f"axes must have a low end, a high end and a count from 2 to {_MOST_POSITIONS}, "
+                f"and ends above 0 for log; got {given}."
+            )
+        return _SPANS[keyword(kind)](*span).tolist()
+    if isinstance(given, dict):
+        axes = {name: _read_axes(each, None) for name, each in given.items()}
+        return axes[along] if list(axes) == [along] else axes  # the axis by its own name
+    return given
 
 
 def _name_meant(axis: object, names: list[str]) -> object:
@@ -73,7 +126,7 @@ def check_names(inputs: list[str], outputs: object) -> None:
 
 def check_named_settings(settings: Mapping[str, object], outputs: list[str]) -> None:
     """A wrong name must not wait for a run to be paid for."""
-    for key in _PER_OUTPUT:
+    for key in *_PER_OUTPUT, "axes":
         given = settings.get(key)
         if isinstance(given, dict) and (unknown := [name for name in given if name not in outputs]):
             raise ValueError(
@@ -100,7 +153,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     bounds = settings.get("bounds", {})
     if not isinstance(bounds, dict):
         raise ValueError(f"In {path}, [bounds] must be a table of name = [low, high].")
-    for table in "bounds", *_PER_OUTPUT:
+    for table in "bounds", "axes", *_PER_OUTPUT:
         entries = settings[table] if isinstance(settings.get(table), dict) else {}
         for name, value in entries.items():
             if name not in settings.get("outputs", ()) and _is_misplaced(name, value):
@@ -128,11 +181,11 @@ def _is_misplaced(name: str, value: object) -> bool:
 def _read_value(key: str, value: object) -> object:
     if key in ("outputs", "log_scale", "constraints"):
         return [value] if isinstance(value, str) else value
-    if key in ("bounds", "queries", "program"):
+    if key in ("bounds", "queries", "program", "along"):
         return value
     if isinstance(value, list):
         return [_read_value(key, each) for each in value]
-    if isinstance(value, dict) and key in _PER_OUTPUT:
+    if isinstance(value, dict) and key in (*_PER_OUTPUT, "axes"):
         return {name: _read_value(key, each) for name, each in value.items()}
     if isinstance(value := number_or_text(value), str):
         if key == "partial":

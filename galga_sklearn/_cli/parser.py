@@ -89,6 +89,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--atol", action="append", nargs="+", metavar="[NAME=]X", help="absolute tolerance")
     add("--partial", action=argparse.BooleanOptionalAction, help="a NaN spoils one output only")
     add("--noise", action="append", metavar="[NAME=]X", help="a standard deviation, or auto")
+    add("--along", metavar="NAME", help="the column of positions, if the outputs are curves")
+    add("--axis", dest="axes", action="append", metavar="[NAME=]LOW:HIGH:COUNT", help="positions")
     add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")
     add("--confidence", type=float, help="stop only after an audit at this level")
     add("--max-evals", type=int, help="default: 10000")
@@ -107,6 +109,7 @@ def build_parser() -> argparse.ArgumentParser:
         "galga tell run.db results.csv",
     )
     add("csv", nargs="?", default="-", help="input and output columns; default: standard input")
+    add("--along", metavar="NAME", help="the column of positions, with a row for each")
 
     add = command("status", "show progress", "galga status run.db --json")
     add("--json", action="store_true")
@@ -166,6 +169,7 @@ def build_parser() -> argparse.ArgumentParser:
     outputs = {"dest": "outputs", "action": "append", "metavar": "NAME=PATTERN"}
     add("--output", type=lambda text: (text, False), help="or a JSON or CSV key", **outputs)
     add("--column", type=lambda text: (text, True), help="every match, as an array", **outputs)
+    add("--along", metavar="NAME", help="the output that has the positions of the other columns")
     add("--folder", help="where the runs' folders go; default: the temporary folder")
     add("--keep", action="store_const", const=True, help="keep good runs' folders too")
     add("-j", "--jobs", type=int, default=1, help="commands at once; default: 1")

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._csv.labels import check_labels, labels_of
 from .._csv.sheet import PARTS, Sheet, in_parts, read_sheet, write_sheet
 from .._csv.text import label
 from .._types import Array
+from .sweeps import runs_in_rows
 
 _PART = re.compile(r"(?i)\.(real|imag)$")
 _ELEMENT = re.compile(r"(.*)\[(\d{1,6}(?: \d{1,6})*)\]")
@@ -53,19 +55,30 @@ def write_points(sampler: GALGASampler, X: Array, y: Array | None = None) -> Non
     write_sheet(sys.stdout, domain.names + names, rows)
 
 
-def tell_sheet(sheet: Sheet, sampler: GALGASampler) -> Array:
-    """Tell the sheet's runs, and return their outputs."""
-    domain, inputs = sampler.domain_, sheet.columns(sampler.domain_.names)
-    names = sampler.output_names_ or [
-        sheet.header[column] for column in sheet.result_columns(inputs, sampler.partial)
-    ]
-    sheet = sheet.split_complex()
+def tell_sheet(given: Sheet, sampler: GALGASampler) -> Array:
+    """Tell the sheet's runs, and return which of them failed."""
+    domain, inputs = sampler.domain_, given.columns(sampler.domain_.names)
+    known = sampler.unflatten(sampler.y_[:1]) if len(sampler.y_) else None
+    headings = _headings(sampler, known) if isinstance(known, dict) else {}
+    found = set(map(label, given.header))
+    is_wide = any(  # with a column for each position, as `predict` writes
+        cells[0] != name and found & {label(cells[0]), label(cells[0] + PARTS[0])}
+        for name, cells in headings.items()
+    )
+    along = [sampler.along] if sampler.along and not is_wide else []
+    others = given.result_columns(inputs + given.columns(along), sampler.partial)
+    names = sampler.output_names_ or [given.header[column] for column in others]
+    sheet = given.split_complex()
     inputs = sheet.columns(domain.names)
     if not names or not sheet.rows:
         raise ValueError(f"The file has no {'rows' if names else 'output columns of numbers'}.")
-    known = sampler.unflatten(sampler.y_[:1]) if len(sampler.y_) else None
     shapes = {name: v.shape[1:] for name, v in known.items()} if isinstance(known, dict) else {}
-    layout = {name: _layout(sheet, name, shapes.get(name)) for name in names}
+    layout = {
+        name: _layout(
+            sheet, name, () if along else shapes.get(name), headings.get(name, []) * is_wide
+        )
+        for name in names + along
+    }
     outputs = sheet.columns([cell for cells in layout.values() for cell in cells.flat])
     sheet = sheet.with_notation_of(inputs + outputs)
     X, places, digits = sheet.numbers(inputs, allow_missing=False).transpose(2, 0, 1)
@@ -77,11 +90,18 @@ def tell_sheet(sheet: Sheet, sampler: GALGASampler) -> Array:
     for (name, cells), piece in zip(layout.items(), np.split(flat, ends, axis=1), strict=True):
         parts = np.ascontiguousarray(piece).reshape(-1, *cells.shape)
         y[name] = (parts.view(complex) if cells.shape[-1] == len(PARTS) else parts)[..., 0]
-    sampler.tell(domain.decode(X), y, rounding=rounding)  # type: ignore[arg-type]
-    return flat
+    results: Any = y
+    has_values = np.isfinite(flat)
+    if along:
+        numbers = [name for name in names if shapes.get(name) == ()]
+        first, results, has_values = runs_in_rows(sheet, X, y, along[0], numbers, sampler.noise)
+        X, rounding = X[first], rounding[first]
+        given.rows = [given.rows[row] for row in first]  # for the line of any complaint
+    sampler.tell(domain.decode(X), results, rounding=rounding)
+    return ~(np.any if sampler.partial else np.all)(has_values, axis=1)
 
 
-def _layout(sheet: Sheet, name: str, shape: tuple[int, ...] | None) -> Array:
+def _layout(sheet: Sheet, name: str, shape: tuple[int, ...] | None, cells: list[str]) -> Array:
     """The headings of an output's columns, in its shape, with a last axis for complex parts."""
     found = set(map(label, sheet.header))
     if shape is None:
@@ -91,7 +111,7 @@ def _layout(sheet: Sheet, name: str, shape: tuple[int, ...] | None) -> Array:
         shape = tuple(n + 1 for n in max(indices)) if is_array else ()
         if math.prod(shape) > len(found):
             raise ValueError(f"The header lacks some columns of {name!r}, whose shape is {shape}.")
-    cells = _elements(name, shape)
+    cells = cells or _elements(name, shape)
     is_complex = label(cells[0]) not in found and label(cells[0] + PARTS[0]) in found
     headings = [cell + end for cell in cells for end in (PARTS if is_complex else [""])]
     return np.array(headings, object).reshape(*shape, -1)
@@ -101,10 +121,33 @@ def _elements(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}[{' '.join(map(str, i))}]" if i else name for i in np.ndindex(*shape)]
 
 
+def _headings(sampler: GALGASampler, arrays: dict[str, Array]) -> dict[str, list[str]]:
+    """A heading for each number of each output. Those of a curve name its positions."""
+    axes: Any = sampler.axes_
+    alongs = sampler.along_ if isinstance(sampler.along_, dict) else {}
+    headings = {}
+    for name, values in arrays.items():
+        shape = values.shape[1:]
+        if name in alongs and shape[-1:] == axes[name].shape:
+            places = _places(alongs[name], axes[name])
+            headings[name] = [f"{row} {at}" for row in _elements(name, shape[:-1]) for at in places]
+        else:
+            headings[name] = _elements(name, shape)
+    return headings
+
+
+def _places(along: object, axis: Array) -> list[str]:
+    return [f"{along}={float(f'{at:.14g}')}" for at in axis]
+
+
 def _columns(sampler: GALGASampler, y: Array) -> tuple[list[str], Array]:
     arrays, size = sampler.unflatten(y), math.prod(y.shape[1:])
     if not isinstance(arrays, dict):
         names = sampler.output_names_ or [f"y{k}" if y.ndim > 1 else "y" for k in range(size)]
+        axis = sampler.axes_
+        if not sampler.output_names_ and isinstance(axis, np.ndarray) and len(axis) == size:
+            names = _places(sampler.along_, axis)
         return in_parts(names, y.reshape(-1, size), np.full(size, np.iscomplexobj(y)))
-    cells = [(c, np.iscomplexobj(v)) for n, v in arrays.items() for c in _elements(n, v.shape[1:])]
+    headings = _headings(sampler, arrays)
+    cells = [(cell, np.iscomplexobj(v)) for name, v in arrays.items() for cell in headings[name]]
     return in_parts([cell for cell, _ in cells], y, np.array([each for _, each in cells]))

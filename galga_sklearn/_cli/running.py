@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import GALGASampler, Program
+from .. import Curve, GALGASampler, Program
 from .._csv.text import keyed_format
 from .config import check_named_settings, keyword, number_or_text, read_toml
 from .messages import FAILING, NOT_CONVERGED, say
 
 _FILES = "templates", "copy", "link"
-_KEYS = "command", *_FILES, "stdin", "outputs", "results", "timeout", "folder", "keep", "env"
+_KEYS = (
+    "command", *_FILES, "stdin", "outputs", "along", "results", "timeout", "folder", "keep", "env",
+)  # fmt: skip
+_NEED_NO_FOLDER = {"timeout", "env", "along"}
 
 
 def run_program(sampler: GALGASampler, arguments: Namespace) -> int:
@@ -24,7 +27,7 @@ def run_program(sampler: GALGASampler, arguments: Namespace) -> int:
     program = _program(sampler, arguments)
     names = program.output_names or sampler.output_names_ or []
     check_named_settings(sampler.get_params(deep=False), names)
-    sampler.set_params(func=program)
+    sampler.set_params(func=program, along=program.along)
     if arguments.dry_run:
         return _dry_run(sampler)
     if arguments.retry:
@@ -55,7 +58,10 @@ def _dry_run(sampler: GALGASampler) -> int:
         return FAILING
     print("== read")
     for name, value in result.items() if isinstance(result, dict) else [("outputs", result)]:
-        print(name, "=", np.array(value) if np.ndim(value) else value)
+        if isinstance(value, Curve):
+            print(name, "=", value.values, "at", program.along, "=", value.positions)
+        else:
+            print(name, "=", np.array(value) if np.ndim(value) else value)
     say("the dry run is not recorded")
     return 0
 
@@ -67,7 +73,7 @@ def _program(sampler: GALGASampler, arguments: Namespace) -> Program:
         flags["outputs"] = _patterns(flags["outputs"])
     if "env" in flags:
         flags["env"] = settings.get("env", {}) | _variables(flags["env"])
-    if set(settings | flags) <= {"timeout", "env"}:  # a bare command runs where it was typed
+    if set(settings | flags) <= _NEED_NO_FOLDER:  # a bare command runs where it was typed
         flags["cwd"] = Path.cwd()
     home = Path(arguments.config).parent if arguments.config and not arguments.program else Path()
     settings |= _anchored(flags, Path()) | (
@@ -79,7 +85,9 @@ def _program(sampler: GALGASampler, arguments: Namespace) -> Program:
             "with a command under [program]."
         )
     names, y = sampler.output_names_, sampler.y_
-    count = y[0].size if len(y) else len(names or ()) or None
+    count: object = y[0].size if len(y) else len(names or ()) or None
+    if along := settings.setdefault("along", sampler.along):  # printed rows start with the position
+        count = names and [along, *names]
     settings.setdefault("outputs", names if keyed_format(str(settings.get("results"))) else count)
     try:
         with chdir(home):

@@ -12,6 +12,7 @@ _INIT_FLAGS = {
     key: "--" + key.replace("_", "-") for key in KEYS if key not in ("bounds", "outputs")
 }
 _INIT_FLAGS |= {
+    "axes": "--axis",
     "log_scale": "--log",
     "constraints": "--constraint",
     "random_state": "--seed",
@@ -42,6 +43,12 @@ _PHRASES = {
         "Run the same command again"
     ),
     "and the sampler has": "and the command has",
+    "must come as a Curve": "need --along, and a row for each position",
+    "the successful ones' mean.": (
+        "the successful ones' mean. If the rows are the positions of a sweep, start a new run file "
+        "with --along."
+    ),
+    "Give a Curve, or a value for each position of axes_": "Give --along",
     "Give coarser axes, or raise max_bytes": "Export the table without --grid",
     "Give finer axes": "Only Python can choose finer axes",
     "Raise resolution, or use plot_pairs": "Use --kind pairs",

@@ -3,6 +3,9 @@
 import re
 from itertools import dropwhile
 
+import numpy as np
+
+from .._types import Array
 from .numerals import NUMBER, SEPARATED, read_word
 
 _RULE = re.compile(r"[-=_]( ?[-=_])+|\*( \*){2,}")
@@ -30,6 +33,15 @@ def read_printout(printed: str, n_outputs: int | None) -> list[complex]:
         _refuse_ambiguity(lines)
         _refuse_broken_row(above, rows[0])
     return numbers
+
+
+def read_rows(printed: str, n_columns: int) -> Array:
+    """The table on the last lines, which may have any number of rows."""
+    numbers = read_printout(printed, None)
+    for line in _last_lines(printed)[0]:
+        if len(_cells(line)) not in (0, n_columns):
+            raise ValueError(f"the row {line[:80]!r} does not have {n_columns} numbers")
+    return np.reshape(numbers, (-1, n_columns))
 
 
 def _cells(line: str) -> list[str]:

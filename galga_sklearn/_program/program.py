@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import FilePath
+from .._outputs.curve import Curve
+from .._types import Array, FilePath
 from . import windows
 from .fields import MOST_ROUNDING, as_text, check_format, warn_of_rounding
 from .folder import Contents, Files, read_template, write_deck
@@ -67,6 +68,9 @@ class Program:
         One folder for all the runs to share, for a command that needs none of the files above.
     env : dict of name to text, optional
         Environment variables for the command, in addition to those of this process.
+    along : str, optional
+        The output that holds the positions of a sweep. It is then no output itself, and the other
+        columns become curves along it, whose rows may differ from run to run.
 
     Examples
     --------
@@ -98,6 +102,7 @@ class Program:
         keep: bool = False,
         cwd: FilePath | None = None,
         env: Mapping[str, FilePath | float] | None = None,
+        along: str | None = None,
     ) -> None:
         check_timeout(timeout)
         if cwd is not None and (templates or copy or link or results or keep):
@@ -105,7 +110,7 @@ class Program:
         if cwd is not None and not os.path.isdir(cwd):
             raise ValueError(f"cwd must be a folder; got {cwd!r}.")
         self._contents = Contents(templates, copy, link, results)
-        self._reader = Reader(outputs, results)
+        self._reader = Reader(outputs, results, along)
         self._env = _read_env(env)
         self._cwd, self._folder = (None if p is None else Path(p).absolute() for p in (cwd, folder))
         for source in self._contents.copied.values():
@@ -132,7 +137,7 @@ class Program:
 
         Returns
         -------
-        outputs : dict of name to number or array, or list of numbers
+        outputs : dict of name to number, array or `Curve`, or list of numbers
             It is a list if the outputs have no names.
 
         Raises
@@ -220,7 +225,13 @@ class Program:
     @property
     def output_names(self) -> list[str] | None:
         """The names of the outputs, or None if they are not known before a run."""
-        return self._reader.names
+        names = self._reader.names
+        return names and [name for name in names if name != self.along]
+
+    @property
+    def along(self) -> str | None:
+        """The name of the column that holds the positions, if the outputs are curves."""
+        return self._reader.along
 
     def _within(self, timeout: float | None) -> Self:
         """Shorten the time-out of a copy from `over`, if the fit's is shorter."""
@@ -303,7 +314,7 @@ class Program:
     def _checked(self, result: Result) -> Result:
         """A NaN or a column that is cut short is a failed run, whose folder is worth keeping."""
         named = result if isinstance(result, Mapping) else {"the output": result}
-        finite = {name: np.isfinite(values).ravel() for name, values in named.items()}
+        finite = {name: _has_values(values) for name, values in named.items()}
         gaps = [name for name, each in finite.items() if not each.all()]
         if not (self._partial and any(map(np.any, finite.values()))) and gaps:
             raise ValueError(f"there is NaN or inf in {', '.join(gaps)}")
@@ -311,7 +322,10 @@ class Program:
             return result
         for name, each in finite.items():
             if each.any() and each.size != self._sizes.get(name, each.size):
-                raise ValueError(f"{name} has {each.size} numbers, not {self._sizes[name]}")
+                raise ValueError(
+                    f"{name} has {each.size} numbers, not {self._sizes[name]}. If the rows of a "
+                    "sweep may differ from run to run, set along to the column of its positions"
+                )
         if not gaps:
             self._sizes = {name: each.size for name, each in finite.items()}
             self._reader.count = len(result)
@@ -322,6 +336,13 @@ class Program:
             if os.path.isfile(self._launched_in / word) and not os.path.exists(folder / word):
                 return f" Its folder has no {word!r}: list that under copy or link."
         return ""
+
+
+def _has_values(output: Any) -> Array:
+    """For each number, whether it is finite. A curve is one output, which may lack positions."""
+    if isinstance(output, Curve):
+        return np.isfinite(output.values).any(keepdims=True).ravel()
+    return np.ravel(np.isfinite(output))
 
 
 def check_timeout(timeout: object) -> None:

@@ -6,22 +6,23 @@ from collections.abc import Iterable, Iterator, Mapping
 from io import BytesIO
 from itertools import chain
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._csv.numbers import count_numbers, plain, read_number
 from .._csv.sheet import Sheet, read_sheet
 from .._csv.text import decodings, keyed_format, label, marked_encoding, split_lines
+from .._outputs.curve import Curve, from_rows
 from .._types import Array
 from .numerals import as_number
 from .patterns import compiled, find_all, find_one
-from .printout import read_printout
+from .printout import read_printout, read_rows
 from .process import tail
 
 Pattern: TypeAlias = str | re.Pattern[str]
 Wanted: TypeAlias = Mapping[str, Pattern | list[Pattern]] | Iterable[str] | int | None
-Result: TypeAlias = dict[str, Array | complex] | list[complex]
+Result: TypeAlias = dict[str, Array | complex | Curve] | list[complex]
 
 MOST_BYTES = 2**26  # of one run's results; a table of larger ones would not fit in memory
 _HEADER_LENGTH = 2**16  # characters at the start of a file, in which headings are looked for
@@ -31,10 +32,14 @@ _TWICE = object()  # stands for a key that a JSON object repeats
 class Reader:
     """Reads the wanted outputs. `results` is the name of the results file, if there is one."""
 
-    def __init__(self, outputs: Wanted, results: str | None) -> None:
+    along: str | None = None  # which older pickles lack
+
+    def __init__(self, outputs: Wanted, results: str | None, along: str | None = None) -> None:
         self.kind = keyed_format(results)
         self.count = outputs if isinstance(outputs, int) else None
-        self.names = _names(outputs)
+        self.names, self.along = _names(outputs), along
+        if along is not None:
+            self._check_along(along)
         self.keys: dict[str, str] = {name: name for name in self.names or () if self.kind}
         self.patterns: dict[str, tuple[re.Pattern[str], bool]] = {}
         for name, given in outputs.items() if isinstance(outputs, Mapping) else ():
@@ -43,7 +48,7 @@ class Reader:
             else:
                 is_column = isinstance(given, list | tuple) and len(given) == 1
                 pattern = given[0] if isinstance(given, list | tuple) and is_column else given
-                self.patterns[name] = compiled(name, pattern), is_column
+                self.patterns[name] = compiled(name, pattern), is_column or name == along
 
     @property
     def reads_the_end(self) -> bool:
@@ -51,6 +56,34 @@ class Reader:
         return not self.kind and not self.patterns
 
     def read(self, path: Path) -> Result:
+        found = self._read(path)
+        if self.along is None or not isinstance(found, dict):
+            return found
+        if self.along not in found:
+            raise ValueError(f"the results have no {self.along!r}, but {list(found)[:20]}")
+        positions: Any = found.pop(self.along)
+        for name, values in found.items():
+            is_column = np.ndim(values) or (self.kind == ".csv" and name not in self.patterns)
+            if is_column and np.shape(values)[-1:] != np.shape(positions)[-1:]:
+                raise ValueError(
+                    f"{name} has {np.size(values)} numbers, but {self.along} has "
+                    f"{np.size(positions)}, so their rows cannot be paired"
+                )
+            found[name] = from_rows(positions, values, self.along) if is_column else values
+        return found
+
+    def _check_along(self, along: object) -> None:
+        if not (isinstance(along, str) and along):
+            raise ValueError(f"along must be the name of a column; got {along!r}.")
+        if self.kind and self.names and along not in self.names:
+            self.names.append(along)
+        reads_every_key = self.kind and not self.names
+        if not reads_every_key and (along not in (self.names or ()) or self.names == [along]):
+            raise ValueError(
+                f"outputs must name the column {along!r} and those along it; got {self.names}."
+            )
+
+    def _read(self, path: Path) -> dict[str, Any] | list[complex]:
         if not path.is_file():
             raise ValueError(f"the command wrote no file {path.name!r}")
         is_long = path.stat().st_size > MOST_BYTES
@@ -58,6 +91,8 @@ class Reader:
             text = next(_texts(tail(path, MOST_BYTES)))
             if is_long and not re.search(r"(?i)[^\W\dednaif]", text):  # the numbers go further up
                 raise ValueError(f"{path.name} ends with over {MOST_BYTES >> 20} MB of numbers")
+            if self.along and self.names:
+                return dict(zip(self.names, read_rows(text, len(self.names)).T, strict=True))
             numbers = read_printout(text, len(self.names or ()) or self.count)
             return dict(zip(self.names, numbers, strict=True)) if self.names else numbers
         if is_long:
