@@ -333,11 +333,13 @@ def plot_sensitivity(sampler: GALGASampler, *, ax: "Axes | None" = None) -> "Axe
         at, first, total, low, high = (
             np.insert(each, ends, np.nan, axis=0) for each in (at, first, total, low, high)
         )
+        is_alone = np.isnan(np.r_[np.nan, at[:-1]]) & np.isnan(np.r_[at[1:], np.nan])
         for i, name in enumerate(found.inputs):
             (line,) = ax.plot(at, total[:, i], label=plain_text(name))
             ax.plot(at, first[:, i], "--", color=line.get_color(), linewidth=1)
-            is_alone = np.isnan(np.r_[np.nan, at[:-1]]) & np.isnan(np.r_[at[1:], np.nan])
-            ax.plot(at[is_alone], total[is_alone, i], "o", color=line.get_color(), clip_on=False)
+            if is_alone.any():  # an empty line that is not clipped would spoil the layout
+                dots = at[is_alone], total[is_alone, i]
+                ax.plot(*dots, "o", color=line.get_color(), clip_on=False)
             band = at, low[:, i], high[:, i]
             ax.fill_between(*band, color=line.get_color(), alpha=0.2, linewidth=0)
         ax.set_ylabel("share of the variance: total, and first-order (dashed)")

@@ -118,6 +118,14 @@ def test_a_grid_has_the_positions():
     assert_array_equal(fitted(mixed).to_grid({"x0": 2}).time, [*AXIS, np.nan])
 
 
+def test_a_plot_beside_another_keeps_its_width():
+    figure, (_, right) = plt.subplots(1, 2, layout="constrained")
+    plot_sensitivity(fitted(sweep), ax=right)
+    figure.draw_without_rendering()
+    assert right.get_position().width > 0.3
+    plt.close(figure)
+
+
 def test_plots_follow_the_positions():
     sampler = fitted(sweep)
     for plot in plot_output_errors, plot_sensitivity:
