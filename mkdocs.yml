@@ -8,6 +8,7 @@ nav:
   - Guide:
       - choosing.md
       - inputs-outputs.md
+      - curves.md
       - programs.md
       - long-runs.md
       - converged.md
