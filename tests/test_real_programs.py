@@ -3,6 +3,7 @@
 import shutil
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import xarray
 
@@ -35,6 +36,20 @@ def test_ngspice():
     largest = names["indices"].total_order.argsort(axis=1)[:, -2:].tolist()
     assert list(map(set, largest)) == [{0, 1}, {0, 3}]
     assert plt.imread("amplifier.png").ndim == 3
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_ngspice_with_its_own_steps():
+    names = example("ngspice_rectifier.py")
+    sampler = names["sampler"]
+    assert (sampler.stop_reason_, len(sampler.failed_)) == ("converged", 0)
+    assert len(set(names["steps"])) > 1
+    # At ngspice's own times, so that the package's resampling is not its own judge.
+    errors = [
+        np.interp(run["voltage"].positions, sampler.axes_["voltage"], row) - run["voltage"].values
+        for run, row in zip(names["runs"], sampler.predict(names["X"]), strict=True)
+    ]
+    assert np.quantile([abs(each).max() for each in errors], 0.95) < NOT_FAR_OVER * sampler.atol
 
 
 @pytest.mark.skipif(not shutil.which("gfortran"), reason="needs gfortran")
