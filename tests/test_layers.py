@@ -27,6 +27,7 @@ LAYERS = [
     {"_models"},
     {"_regressors"},
     {"_domain", "_outputs"},
+    {"_emulator"},
     {"_gp"},
     {"_geometry"},
     {

@@ -5,6 +5,9 @@ from itertools import combinations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .._emulator.alignment.curve import AlignedCurve
+from .._emulator.alignment.layer import AlignedLayer
+from .._gp.structure import CLOCK
 from .._models.surrogate import Surrogate
 from .._models.table import Table
 from .._types import Array
@@ -13,6 +16,10 @@ from .review import Review
 _N_PAIRS, _FEWEST_PAIRS = 128, 16  # of points that swap inputs; constraints allow only some
 _QUANTILE = 0.95  # the quantile of the changes, since a surrogate errs at a few points
 _NO_EFFECT = 0.25  # of the tolerance, or of the table's error while that is larger
+_STEEPEST = 16  # points of an aligned curve, which stand for its features
+_MAIN_CAUSE = 0.25  # of the largest motion that any one input causes
+_SOME_MOTION = 0.002  # of the axis
+_SOME_STRETCH = 0.03  # a relative spread over the runs that is worth a word
 
 
 def findings(review: Review) -> str:
@@ -37,7 +44,36 @@ def findings(review: Review) -> str:
     ]
     if np.sum(~is_idle) > 1 and not linked.any() and swaps.are_all_known:
         said.append(f"the effects of {_listed(names[~is_idle])} add up")
-    return "; ".join(said + surrogate.findings())
+    moving = [_motions(curve, review.table, swaps, names) for curve in surrogate.whole.curves]
+    return "; ".join([*dict.fromkeys(moving), *said, *surrogate.findings()])
+
+
+def _motions(curve: AlignedCurve, table: Table, swaps: "_Swaps", names: Array) -> str:
+    """How a curve's features move, and which inputs move them."""
+    name, hows = "", [_motion(layer, table, swaps, names) for layer in curve.layers]
+    if len(table.outputs.parts) < table.outputs.size and table.outputs.names:
+        ends = np.cumsum([part.size for part in table.outputs.parts])
+        part = np.searchsorted(ends, curve.outputs[0] % table.outputs.size, side="right")
+        name = f" of {table.outputs.names[part]}"
+    if len(hows) == 1:
+        return f"the features{name} {hows[0]}, and were aligned"
+    return f"some features{name} {hows[0]}, while others {hows[1]}, so they were aligned apart"
+
+
+def _motion(layer: AlignedLayer, table: Table, swaps: "_Swaps", names: Array) -> str:
+    middle = layer.terms[:, np.argsort(np.abs(np.diff(layer.shapes)).mean(axis=0))[-_STEEPEST:]]
+    before, moves = layer.motion.predict(table.domain.embed(swaps.own)), []
+    for axis in range(len(names)):
+        after = layer.motion.predict(table.domain.embed(swaps.swapped([axis])))
+        moves.append(np.abs((after - before) @ middle).mean())
+    if max(moves) < _SOME_MOTION:
+        return "hardly move"
+    causes = _listed(names[np.array(moves) >= _MAIN_CAUSE * max(moves)])
+    logs = np.log(layer.warps.motion[:, 1:])
+    how = "stretch" if layer.kind == CLOCK else "shift and stretch"
+    how += " unevenly" * bool(np.diff(logs).std(axis=0).sum() > _SOME_STRETCH)
+    how = how if logs.std(axis=0).max() > _SOME_STRETCH or layer.kind == CLOCK else "shift"
+    return f"{how} along the axis, mostly with {causes}"
 
 
 def _listed(names: Array) -> str:
@@ -64,9 +100,13 @@ class _Swaps:
         both = self._change([first, second])
         return self._size(both - self.singles[first] - self.singles[second])
 
-    def _change(self, axes: list[int]) -> Array:
-        points, domain = self.own.copy(), self.table.domain
+    def swapped(self, axes: list[int]) -> Array:
+        points = self.own.copy()
         points[:, axes] = self.others[:, axes]
+        return points
+
+    def _change(self, axes: list[int]) -> Array:
+        points, domain = self.swapped(axes), self.table.domain
         is_covered = domain.remoteness(domain.from_unit(points)) <= 1
         is_covered &= ~self.table.in_failed_region(points)
         return np.where(is_covered[:, None], self.surrogate.predict(points) - self.before, np.nan)

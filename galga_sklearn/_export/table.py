@@ -15,7 +15,7 @@ from .._regressors.user_units import attach_claim, fit_in_user_units
 from .._types import Array, Regressor
 from .claim import A_FUNCTION, Claim, as_cell, decoded, describe_domain, encoded, read_claim
 
-FORMAT = 2
+FORMAT = 3
 _OTHER_MODEL = "The error is unknown, because the file's claim is about another estimator."
 
 
@@ -37,9 +37,10 @@ class FittedTable:
         """Strings, numbers and flat arrays, which both CSV and NetCDF can hold."""
         table, extras = self.model.table, self._extras()
         names = {"outputs": list(map(encoded, self.outputs.columns()))}
-        # A reader that does not know the claim or the names skips them, so they need no new format.
+        needed = 3 if "undefined" in extras else 2 if extras else 1
+        # A reader that does not know the claim or the names skips them, so they need no format.
         return {
-            "galga_format": FORMAT if extras else self.model.table_format,
+            "galga_format": max(needed, self.model.table_format()),
             **self.claim.description(self.tolerance, self.outputs.size),
             "low": self.domain.low,
             "high": self.domain.high,
@@ -65,7 +66,7 @@ class FittedTable:
         return np.repeat([part.is_complex for part in parts], [part.size for part in parts])
 
     def _extras(self) -> dict[str, object]:
-        """The keys that need format 2."""
+        """The keys that need format 2, or format 3 for "undefined"."""
         table, domain = self.model.table, self.domain
         extras: dict[str, object] = {}
         kinds = [each.stored() for each in domain.inputs]

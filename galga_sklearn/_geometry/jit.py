@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numba.extending
-from llvmlite.ir import IRBuilder, Value
+from llvmlite.ir import IntType, IRBuilder, Value
 from numba.core import caching, event, serialize
 from numba.core.base import BaseContext
 from numba.core.compiler import CompileResult
@@ -99,9 +99,25 @@ routine: Callable[..., Any] = partial(
 # A routine that is short or has one caller.
 step = partial(routine, forceinline=True)
 
+# Routines that may fuse a product with a sum, and that may also add in any order. Either is needed
+# for the processor's full speed, and rounds the same way at every call on one machine.
+fusing = partial(routine, fastmath={"contract"})
+summing = partial(routine, fastmath={"contract", "reassoc"})
+
 
 # Left untyped, since callers do not pass the typing context.
 intrinsic: Any = numba.extending.intrinsic
+
+
+@intrinsic
+def power_of_two(typing_context: Context, shifted: object) -> Lowering:
+    """2^k, from the double 1.5 * 2^52 + k, by moving its lowest bits into the exponent."""
+
+    def emit(context: BaseContext, builder: IRBuilder, _: Signature, given: list[Value]) -> Value:
+        bits = builder.add(builder.bitcast(given[0], IntType(64)), IntType(64)(1023))
+        return builder.bitcast(builder.shl(bits, IntType(64)(52)), given[0].type)
+
+    return numba.float64(numba.float64), emit
 
 
 def _marking(attribute: str) -> Callable[[], None]:

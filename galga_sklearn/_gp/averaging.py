@@ -6,14 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
+from .compiled.error_bars import LARGEST_STD
 from .compiled.expansion import Summand
-from .posterior import LARGEST_STD, Moments, Posterior
+from .families import OF_STRETCHES
+from .posterior import Moments, Posterior
 from .structure import Group
 from .transforms import nonzero
 
 # A likelihood that was maximised over dozens of parameters is far too sure, so it is tempered. A
 # wide average errs no more than its best component, and their disagreement shows hidden errors.
 _TEMPERATURE = 12
+# A full rotation has so many parameters that much of its lead over the same kernel without one is
+# overfitting. The mean of the two is better than either, unless that lead is very large.
+_TEMPERATURE_PER_PARAMETER = 1.5
 _MOST_AVERAGED, _LEAST_ODDS = 5, 0.08  # each component costs time
 _HUGE = 1e12  # a standard deviation, in units, whose powers stay finite
 
@@ -59,9 +64,11 @@ class ModelAverage:
 
 def odds(group: Group) -> Array:
     """exp(-cost / temperature), against the best active component."""
-    scores = np.array([c.cost / _TEMPERATURE for c in group])
-    scores[[not c.is_active for c in group]] = np.inf
-    return np.exp(scores.min() - scores)
+    costs = np.array([c.cost if c.is_active else np.inf for c in group])
+    best, temperature = group[costs.argmin()], float(_TEMPERATURE)
+    if best.family in OF_STRETCHES:
+        temperature = _TEMPERATURE_PER_PARAMETER * len(best.values)
+    return np.exp((costs.min() - costs) / temperature)
 
 
 def weigh(group: Group) -> Group:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .profiles import Profile, cubic, gaussian, matern32, matern52
+from .profiles import Profile, cubic, gaussian, matern32, matern52, matern72
 from .warps import ExponentialWarp, PowerWarp
 
 _MOST_CURVED = 4  # inputs, above which a quadratic ridge has too many terms to learn
@@ -54,6 +54,12 @@ STRUCTURED = {
     # Without this, a Gaussian ridge smooths over a curved kink, and nothing shows that it is one.
     "ridge matern": Family(matern52, "additive matern", additive=True, ridge=True),
 }
+# Within a stretch of a spectrum, the inputs act through a few combinations. One profile between
+# the two above serves as well as both, and is read in half the time.
+OF_STRETCHES = {
+    "smooth matern": Family(matern72),
+    "rotated smooth matern": Family(matern72, "smooth matern", rotated=True),
+}
 _ONLY_STORED = {  # no search tries these, but stored models have them
     "additive rough": Family(matern32, additive=True),
     "rotated matern": Family(matern52, rotated=True),
@@ -75,7 +81,7 @@ _PLAIN = {
     for kernel, profile in PLAIN_PROFILES.items()
     for log in (True, False)
 }
-FAMILIES = STRUCTURED | _ONLY_STORED | _PLAIN
+FAMILIES = STRUCTURED | OF_STRETCHES | _ONLY_STORED | _PLAIN
 
 
 class Prior(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Array
+from .kernels import Kernel
 from .likelihood import Likelihood
 from .posterior import Posterior
 from .search import columns_to_tune_on, retune, search
@@ -65,5 +66,10 @@ def _further_group(group: Group, shared: Likelihood, families: Sequence[str]) ->
         return None
     likelihood = Likelihood(X, y[:, [column]], units[[column]])
     own = search(group, likelihood, families)
-    gain = likelihood.score(kernel) - min(c.cost for c in own)
-    return own if gain > _GAIN + _GAIN_PER_NODE * len(X) else None
+    return own if pays(own, kernel, likelihood) else None
+
+
+def pays(own: Group, shared: Kernel, likelihood: Likelihood) -> bool:
+    """Whether a group explains its outputs clearly better than the kernel that they would share."""
+    gain = likelihood.score(shared) - min(each.cost for each in own)
+    return bool(gain > _GAIN + _GAIN_PER_NODE * len(likelihood.X))

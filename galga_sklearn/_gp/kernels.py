@@ -63,8 +63,12 @@ class Kernel:
 
     def metric_coordinates(self, X: Array) -> Array:
         """Coordinates in which points that are near each other have similar outputs."""
-        Z = self.features(X)
-        return Z * np.sqrt(self._shares) if self.family.additive else Z[:, : self.n_dims]
+        return self.features(X)[:, : len(self.metric)] * np.sqrt(self.metric)
+
+    @cached_property
+    def metric(self) -> Array:
+        """The weight of each of the first `features` in a squared distance."""
+        return self._shares if self.family.additive else np.ones(self.n_dims)
 
     def between(self, A: Array, B: Array) -> Array:
         """The correlations between two sets of `features`, (len(A), len(B))."""

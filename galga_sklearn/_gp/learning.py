@@ -15,6 +15,7 @@ from .likelihood import Likelihood
 from .process import GaussianProcess, label_rows
 from .search import ROWS_TUNED_ON, rows_to_tune_on
 from .splitting import MOST_PIECES, Piece, Splitter, labels_of
+from .stretches import has_stretches, search_stretches
 from .structure import Group, Structure
 
 # Growth of the table that is worth a retuning, and a search. Both are dear for a large table.
@@ -46,14 +47,19 @@ class Search(NamedTuple):
 EVERYTHING, ONE_KERNEL = Search((*STRUCTURED,), finds_parts=True), Search(plain_families())
 
 
+def is_due(structure: Structure, n_nodes: int) -> tuple[bool, bool]:
+    """Whether the table has grown enough for a search, and for a retuning."""
+    grown = n_nodes / _WHEN_LARGE ** (n_nodes > ROWS_TUNED_ON)
+    return grown >= _SEARCH * structure.searched_at, grown >= _RETUNE * structure.tuned_at
+
+
 def learn(earlier: Structure | None, X: Array, y: Array, units: Array, search: Search) -> Structure:
     """The structure of a table, in which errors count in `units`, (K,)."""
     structure, n_nodes = earlier or Structure([[]]), len(X)
-    labels, slower = label_rows(structure, X, y, units), _WHEN_LARGE ** (n_nodes > ROWS_TUNED_ON)
-    has_empty_piece = len(np.unique(labels)) < len(structure.pieces)
-    if afresh := n_nodes >= slower * _SEARCH * structure.searched_at or has_empty_piece:
+    labels, (searches, retunes) = label_rows(structure, X, y, units), is_due(structure, n_nodes)
+    if afresh := searches or len(np.unique(labels)) < len(structure.pieces):
         structure, labels = _search(structure, labels, X, y, units, search)
-    elif n_nodes >= slower * _RETUNE * structure.tuned_at:
+    elif retunes:
         pieces = []
         for label, groups in enumerate(structure.pieces):
             rows = np.flatnonzero(labels == label)[rows_to_tune_on(X[labels == label])]
@@ -73,6 +79,8 @@ def _search(
     """One model for the whole table, or pieces if they explain it far better; and the labels."""
 
     def searched(groups: list[Group], rows: Array) -> list[Group]:
+        if search.finds_parts and has_stretches(X[rows], y):
+            return search_stretches(groups, X[rows], y[rows], units, search.families)
         return search_groups(groups, X[rows], y[rows], units, *search)
 
     was_whole, n_nodes, rows = len(earlier.pieces) == 1, len(X), rows_to_tune_on(X)

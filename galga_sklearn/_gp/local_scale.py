@@ -6,11 +6,16 @@ from scipy.spatial import KDTree
 
 from .._scaling import binary_scale
 from .._types import Array
+from .compiled.error_bars import Scaling
+
+
+def _count(nodes: KDTree, n_dims: int) -> int:
+    return int(min(2 * (n_dims + 1), nodes.n))
 
 
 def nearest_nodes(nodes: KDTree, points: Array, n_dims: int) -> Array:
     """The nodes nearest to each point: as many as the vertices of two simplices."""
-    count = min(2 * (n_dims + 1), nodes.n)
+    count = _count(nodes, n_dims)
     near = nodes.query(points, count)[1].reshape(len(points), count)
     return near.clip(max=nodes.n - 1)  # none is found where distances overflow
 
@@ -30,3 +35,8 @@ class LocalScale:
         starts, shape = near.shape[1] * np.arange(len(near) + 1), (len(near), self.nodes.n)
         means = csr_array((np.full(near.size, 1 / near.shape[1]), near.ravel(), starts), shape)
         return np.sqrt(means @ self._squares) * self._unit
+
+    def scaling(self, metric: Array) -> Scaling:
+        """The same, for compiled code."""
+        count = _count(self.nodes, self._n_dims)
+        return Scaling(metric, count, np.ascontiguousarray(self._squares), self._unit)

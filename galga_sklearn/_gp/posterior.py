@@ -8,15 +8,17 @@ from scipy.spatial.distance import cdist
 
 from .._scaling import binary_scale
 from .._types import Array
+from .compiled.error_bars import LARGEST_STD, Conditioning, Scaling
 from .kernels import Kernel
 from .local_scale import LocalScale
 from .partition_of_unity import solve
+from .profiles import cubic
 from .solvers import ExactSolver
 from .transforms import transform_for
 
 _TAILS = 4  # the degrees of freedom of Student's t, for errors that a kernel did not foresee
 _LEAST_STD = 0.01  # in units of the tolerance: any two models that are this near a run explain it
-LARGEST_STD = 2.0**1010  # leaves room to inflate it
+_MOST_COMPILED = 600  # nodes, above which solving for many queries at once is far quicker
 
 
 class Moments(NamedTuple):
@@ -24,6 +26,9 @@ class Moments(NamedTuple):
 
     mean: Array
     std: Array
+
+    def of(self, columns: Array | slice) -> "Moments":
+        return Moments(self.mean[:, columns], self.std[:, columns])
 
 
 class Posterior:
@@ -72,6 +77,14 @@ class Posterior:
         scale = self._local_scale.at(self.kernel.metric_coordinates(X))
         with np.errstate(over="ignore"):
             return Moments(mean, np.minimum(slopes * (stds[:, None] * scale), LARGEST_STD))
+
+    def compiled_moments(self) -> tuple[Conditioning, Scaling] | None:
+        """`moments` for compiled code, if that can read this posterior."""
+        is_small = isinstance(self.solver, ExactSolver) and len(self.X) <= _MOST_COMPILED
+        if not is_small or self.kernel.family.profile is cubic:
+            return None
+        assert isinstance(self.solver, ExactSolver)
+        return self.solver.conditioning(), self._local_scale.scaling(self.kernel.metric)
 
     def correlation(self, X: Array) -> Array:
         """The correlation of the errors at a few points."""

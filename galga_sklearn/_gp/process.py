@@ -1,8 +1,9 @@
 """The Gaussian process: a table, read through its structure."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -59,7 +60,7 @@ class GaussianProcess:
         if self.classifier is None:
             return np.full(len(X), present[0])
         # A border is smooth, and may pass on the wrong side of a node that lies very near it.
-        gaps, nearest = self._nodes.query(X, distance_upper_bound=SAME_POINT)
+        gaps, nearest = self.nodes.query(X, distance_upper_bound=SAME_POINT)
         labels = present[self.classifier.piece(X)]
         labels[np.isfinite(gaps)] = self.labels[nearest[np.isfinite(gaps)]]
         return labels
@@ -78,23 +79,6 @@ class GaussianProcess:
             mean[block], std[block] = average.moments(X[rows])
         return Moments(mean, std)
 
-    def std(self, X: Array) -> Array:
-        """The standard deviation, which includes the chance that a point lies in another piece."""
-        mean, std = self.moments(X, labels := self.piece_at(X))
-        if self.classifier is None:
-            return std
-        chance, other = self.in_another_piece(X, labels, mean)
-        chance[self._nodes.query(X)[0] < SAME_POINT] = 0
-        return np.hypot(std, np.sqrt(chance)[:, None] * (other - mean))
-
-    def in_another_piece(self, X: Array, labels: Array, mean: Array) -> tuple[Array, Array]:
-        """The chance that each point lies in another piece, and the outputs in the likeliest."""
-        if self.classifier is None:
-            return np.zeros(len(X)), mean
-        present, chances = np.array(list(self.pieces)), self.classifier.chances(X)
-        chances[labels[:, None] == present] = 0
-        return chances.sum(axis=1), self.predict(X, present[chances.argmax(axis=1)])
-
     def covariance(self, X: Array, units: Array) -> Array:
         """The covariance of the errors at a few points, in `units`, summed over the groups."""
         total, labels = np.zeros((len(X), len(X))), self.piece_at(X)
@@ -102,6 +86,10 @@ class GaussianProcess:
             if len(rows := np.flatnonzero(labels == label)):
                 total[np.ix_(rows, rows)] = sum(a.covariance(X[rows], units) for a in averages)
         return total
+
+    def correlation(self, X: Array) -> Array:
+        """The correlation of the errors at a few points, going by the first kernel."""
+        return next(iter(self.pieces.values()))[0].posteriors[0].correlation(X)
 
     def loo_predict(self) -> Array:
         """Predict each node from the others in its piece."""
@@ -123,11 +111,19 @@ class GaussianProcess:
             return self.structure.in_use()
         return replace(self.structure.in_use(), nodes=self.X.tolist(), labels=self.labels.tolist())
 
-    def expansion(self) -> Expansion:
-        """`predict` for compiled code, of points in the units that a regressor is given."""
+    def expansion(self, others: Sequence["GaussianProcess"] = ()) -> Expansion:
+        """`predict` for compiled code, of points in the units that a regressor is given.
+
+        The outputs of any `others`, which have one piece, follow its own.
+        """
         structure, pieces = self.structure, enumerate(self.pieces.values())
         frame = Frame(*map(np.array, (structure.columns, structure.origin, structure.widths)))
         summands = [s for at, averages in pieces for a in averages for s in a.summands(at)]
+        first = self.y.shape[1]
+        for other in others:
+            for at, average in product(range(len(self.pieces)), other.pieces[0]):
+                summands += [s._replace(columns=first + s.columns) for s in average.summands(at)]
+            first += other.y.shape[1]
         if self.classifier is None:
             return Expansion(frame, summands)
         functions = enumerate(self.classifier.functions)
@@ -146,7 +142,7 @@ class GaussianProcess:
                 yield from ((average, rows[at : at + size]) for average in averages)
 
     @cached_property
-    def _nodes(self) -> KDTree:
+    def nodes(self) -> KDTree:
         return KDTree(self.X)
 
 

@@ -21,6 +21,14 @@ def gaussian(squared: Array) -> tuple[Array, Callable[[], Array]]:
     return value, lambda: -0.5 * value
 
 
+def matern72(squared: Array) -> tuple[Array, Callable[[], Array]]:
+    """(1 + d + 2 d^2 / 5 + d^3 / 15) exp(-d), where d = sqrt(7) r."""
+    distance = np.minimum(np.sqrt(7 * squared), _LARGEST_EXPONENT)
+    decay = np.exp(-distance)
+    value = (1 + distance * (1 + distance * (2 / 5 + distance / 15))) * decay
+    return value, lambda: -7 / 10 * (1 + distance * (1 + distance / 3)) * decay
+
+
 def matern52(squared: Array) -> tuple[Array, Callable[[], Array]]:
     """(1 + d + d^2 / 3) exp(-d), where d = sqrt(5) r."""
     distance = np.minimum(np.sqrt(5 * squared), _LARGEST_EXPONENT)

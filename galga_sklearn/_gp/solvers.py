@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from .._types import Array
+from .compiled.error_bars import Conditioning
 from .compiled.expansion import Patch
 from .kernels import Kernel
 from .profiles import cubic
@@ -104,7 +105,7 @@ class ExactSolver:
     def covariance(self, X: Array) -> Array:
         """The joint covariance of the predictions at a few points: R&W (2.42)."""
         Z = self.kernel.features(X)
-        cross, trend, explained = self._conditioning(X, self.kernel.between(Z, self.Z))
+        cross, trend, explained = self._explained(X, self.kernel.between(Z, self.Z))
         mixed = cross - trend @ self.factors.core / 2
         left, right = (np.hstack([a, b, explained.T]) for a, b in [(mixed, trend), (trend, mixed)])
         covariance = self.kernel.between(Z, Z)
@@ -113,6 +114,13 @@ class ExactSolver:
 
     def patches(self) -> list[Patch]:
         return [Patch(self.kernel.shapes(), self.Z, self.weights, self._trend_weights, [])]
+
+    def conditioning(self) -> Conditioning:
+        """`moments` for compiled code, if the trend is a constant. The floor has the nugget."""
+        factors, share = self.factors, self.trend.basis[0, 0]
+        lower, centres = factors.factor[np.tril_indices(len(self.Z))], share * factors.overlap[:, 0]
+        prior = self._prior_variance + share**2 * factors.core[0, 0]
+        return Conditioning(lower, centres, float(prior), factors.jitter + self.kernel.nugget)
 
     @cached_property
     def _prior_variance(self) -> float:
@@ -125,12 +133,12 @@ class ExactSolver:
         return to_nodes @ self.weights + self.kernel.trend(X) @ self._trend_weights
 
     def _std(self, X: Array, to_nodes: Array) -> Array:
-        cross, trend, explained = self._conditioning(X, to_nodes)
+        cross, trend, explained = self._explained(X, to_nodes)
         prior = self._prior_variance + ((trend @ self.factors.core - 2 * cross) * trend).sum(axis=1)
         variance = prior - np.einsum("ij,ij->j", explained, explained)
         return np.sqrt(np.maximum(variance, 0) + self.factors.jitter)
 
-    def _conditioning(self, X: Array, to_nodes: Array) -> tuple[Array, Array, Array]:
+    def _explained(self, X: Array, to_nodes: Array) -> tuple[Array, Array, Array]:
         trend = self.kernel.trend(X) @ self.trend.to_basis
         rest = self.trend.remove((to_nodes - trend @ self.factors.overlap.T).T)
         explained = solve_triangular(self.factors.factor, rest, lower=True, check_finite=False)

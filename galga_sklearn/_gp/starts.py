@@ -17,7 +17,7 @@ _BESIDE_RIDGE = {"inverse length": -0.5, "share": -1}  # inputs that leave most 
 # Steps of the log inverse lengths, and shares. A product near a sum has finer terms.
 _SUMS = ((0, 3), (0.3, 0), (0.7, -2))
 _ROUGHER = (0, -0.7, -1.4)  # a rougher profile needs longer length scales for the same data
-_SLOPE_STEP = 0.01  # wide enough to pass over a kernel's rounding
+SLOPE_STEP = 0.01  # wide enough to pass over a kernel's rounding
 
 
 def tune_afresh(
@@ -66,7 +66,7 @@ def _ridge_of(likelihood: Likelihood, parent: Kernel) -> Array:
     X, Y = likelihood.X, likelihood.parts(parent)[0].forward(likelihood.y, parent.power)
     solver = ExactSolver(parent, X, Y, parent.nugget)
     hardest = (solver.weights * Y).sum(axis=0).argmax()
-    moved = [[X + step, X - step] for step in _SLOPE_STEP * np.eye(X.shape[1])]
+    moved = [[X + step, X - step] for step in SLOPE_STEP * np.eye(X.shape[1])]
     ends = solver.predict(np.reshape(moved, (-1, X.shape[1])))[:, hardest].reshape(-1, 2, len(X))
     slopes = (ends[:, 0] - ends[:, 1]).T
     steps = np.eye(X.shape[1]) / 2

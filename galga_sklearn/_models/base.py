@@ -34,7 +34,6 @@ class Model:
     warns_outside: ClassVar[bool] = False  # whether the regressor itself warns of extrapolation
     in_auto: ClassVar[bool] = False
     treats_outputs_apart: ClassVar[bool] = False  # once adapted, so that a few can be fitted alone
-    table_format: ClassVar[int] = 1  # the first that can hold what `describe` gives
     least_growth: ClassVar[float] = 0.08  # of the table in a round, since each refit may be dear
 
     def __init_subclass__(cls) -> None:
@@ -133,6 +132,10 @@ class Model:
         """A better guess at the truth than the model's own, if there is one."""
         return self.prediction.surrogate.predict(points)
 
+    def loo_of_outputs(self, part: Table, columns: Array) -> Array:
+        """Leave-one-out values of the rows that are `apart`, for a `part` of the whole table."""
+        return type(self)(self.template, part).loo_predict(part.apart)[: len(part.apart)]
+
     def pace(self) -> float:
         """The table's growth in a round, for each factor of e that the error is too high."""
         return 0.15  # a small part of what is needed, so that each round can learn from the last
@@ -158,6 +161,10 @@ class Model:
         return points[farthest_first(spots, min(n, len(points)), gaps, worth)]
 
     # And this is for exported tables.
+
+    def table_format(self) -> int:
+        """The first format of exported tables that can hold what `describe` gives."""
+        return 1
 
     def describe(self) -> dict[str, object]:
         """The fitted model as strings, numbers and flat arrays."""

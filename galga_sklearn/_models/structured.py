@@ -5,12 +5,15 @@ import zlib
 from base64 import b32decode, b32encode
 from collections.abc import Mapping
 
+from .._gp.families import OF_STRETCHES
 from .._gp.learning import EVERYTHING, ONE_KERNEL, Search
+from .._gp.structure import Structure
 from .._regressors.structured import StructuredGPRegressor
 from .._regressors.user_units import inner_regressor
 from .._types import Array, Regressor
 from .smooth import SmoothModel
 from .surrogate import Prediction
+from .table import Table
 
 # A structure is exported as letters and digits, which no spreadsheet changes. Each cell starts with
 # a letter, so that none is taken for a number.
@@ -20,7 +23,6 @@ _LONGEST = 2**28  # bytes of structure: far more than a million nodes take
 
 class StructuredModel(SmoothModel):
     name, regressor, stored_as = "structured", StructuredGPRegressor, ("structured",)
-    table_format = 2
 
     @property
     def search(self) -> Search:
@@ -37,6 +39,16 @@ class StructuredModel(SmoothModel):
             self.own = prediction.surrogate
             structure = self.own.process.least_structure().in_frame(*self.table.domain.frame())
             self.template = self.regressor(structure=structure.dumps())
+
+    def loo_of_outputs(self, part: Table, columns: Array) -> Array:
+        if self.own is None:
+            return super().loo_of_outputs(part, columns)
+        return self.own.whole.of_outputs(columns).loo_predict()[part.apart]
+
+    def table_format(self) -> int:
+        structure = Structure.loads(inner_regressor(self.estimator).structure_)
+        families = {each.family for group in structure.groups for each in group}
+        return 3 if structure.n_outputs or families & set(OF_STRETCHES) else 2
 
     def describe(self) -> dict[str, object]:
         packed = b32encode(zlib.compress(inner_regressor(self.estimator).structure_.encode()))

@@ -1,22 +1,15 @@
 """The surrogate: the Gaussian process that stands in for the simulator between its runs."""
 
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from .._gp.process import GaussianProcess, label_rows
+from .._emulator.emulator import Emulator
 from .._gp.structure import Structure
 from .._types import Array
 from .table import Table
-
-_LEAST_UNIT = 1e-7  # of an output's range, so that one without a tolerance cannot swamp the rest
-
-
-def units_of(table: Table) -> Array:
-    """A typical tolerance of each output."""
-    halves = table.y / 2  # whose range is finite
-    typical = np.quantile(table.tolerance.allowed(table.y), 0.5, axis=0, method="higher")
-    return np.maximum(typical, 2 * _LEAST_UNIT * np.ptp(halves, axis=0))
 
 
 class Surrogate:
@@ -26,12 +19,19 @@ class Surrogate:
         self, structure: Structure, table: Table, rows: Array | slice = slice(None)
     ) -> None:
         self.table, self.X, self.embed = table, table.X[rows], table.domain.embed
-        X, y, self.units = self.embed(self.X), table.y[rows], units_of(table)
-        labels = label_rows(structure, X, y, self.units)
-        self.process = GaussianProcess(structure, X, y, labels, table.representative[rows])
+        X, y, duplicates = self.embed(self.X), table.y[rows], table.representative[rows]
+        self.emulator = self.whole = Emulator(structure, X, y, table.tolerance.allowed, duplicates)
+        self.process = self.emulator.process
+
+    def of_outputs(self, chosen: Array) -> Self:
+        """The same surrogate, to be read at only some outputs. `whole` still has them all."""
+        other = copy(self)
+        other.table = self.table.of_outputs(chosen)
+        other.emulator = self.emulator.of_outputs(self.table.columns_of(chosen))
+        return other
 
     def predict(self, points: Array) -> Array:
-        return self.process.predict(self.embed(points))
+        return self.emulator.predict(self.embed(points))
 
     def metric_coordinates(self, points: Array) -> Array:
         """Coordinates in which points that are near each other have similar outputs."""
@@ -39,19 +39,23 @@ class Surrogate:
 
     def covariance(self, points: Array) -> Array:
         """The covariance of the errors at a few points, in multiples of the tolerance."""
-        return self.process.covariance(self.embed(points), self.units)
+        return self.emulator.covariance(self.embed(points))
 
     @cached_property
     def loo_errors(self) -> Array:
-        return self.table.at(self.X).errors(self.process.loo_predict(), self.process.y)
+        return self.table.at(self.X).errors(self.emulator.loo_predict(), self.emulator.y)
 
     def findings(self) -> list[str]:
         """What its structure says of the simulator, as clauses."""
         pieces, said = self.process.pieces.values(), []
         if len(pieces) > 1:
             said.append(f"jumps or kinks cut the domain into {len(pieces)} pieces")
-        if (n_groups := max(map(len, pieces))) > 1:
+        if (n_groups := max(map(len, pieces))) > 1 and not self.whole.curves:
             said.append(f"the outputs fall into {n_groups} groups of different shape")
+        if (basis := self.whole.basis) and not self.whole.curves:
+            said.append(
+                f"{len(basis.matrix)} of the {self.whole.y.shape[1]:,} outputs determine the rest"
+            )
         return said
 
 
@@ -62,7 +66,7 @@ class Prediction:
         self.surrogate, self.points, self.inflation = surrogate, points, inflation
         self.tolerance, self._embedded = surrogate.table.at(points), surrogate.embed(points)
         self._labels = surrogate.process.piece_at(self._embedded)
-        self.mean, self._stds = surrogate.process.moments(self._embedded, self._labels)
+        self.mean, self._stds = surrogate.emulator.moments(self._embedded, self._labels)
 
     @cached_property
     def std(self) -> Array:
@@ -83,4 +87,4 @@ class Prediction:
 
     @cached_property
     def _in_another_piece(self) -> tuple[Array, Array]:
-        return self.surrogate.process.in_another_piece(self._embedded, self._labels, self.mean)
+        return self.surrogate.emulator.in_another_piece(self._embedded, self._labels, self.mean)

@@ -90,10 +90,13 @@ class Table:
             return np.all((self.X == 0) | (self.X == 1), axis=1)
         return KDTree(self.domain.corners).query(self.X)[0] < SAME_POINT
 
+    def columns_of(self, chosen: Array) -> Array:
+        """Where some outputs lie in a row of `y`."""
+        return np.append(chosen, chosen + self.outputs.size) if self.outputs.is_complex else chosen
+
     def of_outputs(self, chosen: Array) -> Self:
         """The same runs, with only some of their outputs."""
-        size, is_complex = self.outputs.size, self.outputs.is_complex
-        columns = np.append(chosen, chosen + size) if is_complex else chosen
+        columns = self.columns_of(chosen)
         missing = None if self.missing is None else self.missing[:, columns]
         return replace(
             self,

@@ -20,7 +20,8 @@ class Nodes:
     def __init__(self, node_of_row: Array, y: Array) -> None:
         self.of_row, self._y = node_of_row, y.reshape(len(y), -1)
         self.first_rows = np.unique(node_of_row, return_index=True)[1]
-        self.values = self._y[self.first_rows]
+        is_plain = np.array_equal(self.first_rows, np.arange(len(y)))  # then a copy is not needed
+        self.values = self._y if is_plain else self._y[self.first_rows]
         self.repeats = np.bincount(node_of_row)[node_of_row]
         if len(self.values) < len(y):  # a mean of differences leaves equal repeats exact
             self.values += self.averaging() @ (self._y - self.values[node_of_row])

@@ -8,18 +8,17 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._emulator.emulator import Emulator
 from .._geometry.mesh import extent
-from .._gp.compiled.expansion import Expansion
 from .._gp.families import GP_KERNELS, RBF_KERNELS, plain_families
 from .._gp.kernels import Kernel
-from .._gp.process import GaussianProcess, label_rows
 from .._gp.structure import Structure
 from .._types import Array
 from .checks import TableRegressor, check_queries, check_table, shows_its_errors
 from .repeats import Nodes
-from .tuning import assumed_tolerance, least_loo_error, tune_one_kernel
+from .tuning import assumed_tolerances, least_loo_error, tune_one_kernel
 
-_SOLVED = ("_nodes", "_shows_its_errors", "_process", "_expanded")
+_SOLVED = ("_nodes", "_shows_its_errors", "_emulator")
 
 
 class SmoothRegressor(TableRegressor):
@@ -44,13 +43,12 @@ class SmoothRegressor(TableRegressor):
             Only with `return_std`. They are scaled to the leave-one-out errors of nearby nodes.
         """
         queries = check_queries(self, X)
-        values = self._expansion.values(queries)
+        values = self._emulator.values(queries)
         values = values if self.y_.ndim > 1 else values[:, 0]
         if not return_std:
             return values
         if len(queries) and self._shows_its_errors:
-            stds = self._process.std(self._process.structure.to_unit(queries))
-            return values, stds.reshape(values.shape)
+            return values, self._emulator.std(queries).reshape(values.shape)
         return values, np.full(values.shape, np.inf)
 
     def jacobian(self, X: ArrayLike) -> Array:
@@ -62,7 +60,7 @@ class SmoothRegressor(TableRegressor):
             The derivative of each output by each input, in your own units.
         """
         queries = check_queries(self, X)
-        return self._expansion.jacobian(queries)
+        return self._emulator.jacobian(queries)
 
     def loo_predict(self) -> Array:
         """Predict each node from the others in its piece, without tuning again.
@@ -76,7 +74,7 @@ class SmoothRegressor(TableRegressor):
         check_is_fitted(self)
         if len(self.X_) < 2:
             raise ValueError("loo_predict needs at least 2 rows; the table has 1.")
-        predictions = self._process.loo_predict()[self._nodes.of_row]
+        predictions = self._emulator.loo_predict()[self._nodes.of_row]
         return self._nodes.with_repeats_left_out(predictions).reshape(self.y_.shape)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,21 +88,12 @@ class SmoothRegressor(TableRegressor):
         if "X_" in state:
             self._solve()
 
-    @property
-    def _expansion(self) -> Expansion:
-        if not self._expanded:  # this doubles the model's size, so it waits for the first query
-            self._expanded.append(self._process.expansion())
-        return self._expanded[0]
-
     def _solve(self) -> None:
         self._nodes = Nodes.of_table(self.X_, self.y_)
         self._shows_its_errors = shows_its_errors(self.X_[self._nodes.first_rows])
-        self._expanded: list[Expansion] = []
         structure, y = self._structure(), self._nodes.values
-        X, labels = structure.to_unit(self.X_[self._nodes.first_rows]), None
-        if len(structure.pieces) > 1:
-            labels = label_rows(structure, X, y, assumed_tolerance(y))
-        self._process = GaussianProcess(structure, X, y, labels)
+        X = structure.to_unit(self.X_[self._nodes.first_rows])
+        self._emulator = Emulator(structure, X, y, assumed_tolerances)
 
     def _structure(self) -> Structure:
         """The structure that the fitted attributes describe."""

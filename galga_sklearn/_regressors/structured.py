@@ -6,14 +6,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from .._emulator.alignment.search import unaligned
+from .._emulator.emulator import Emulator
+from .._emulator.reduction import learn_outputs
 from .._geometry.mesh import extent
-from .._gp.learning import EVERYTHING, learn
+from .._gp.learning import EVERYTHING
 from .._gp.structure import Structure
 from .._types import Array
 from .checks import check_table
 from .repeats import Nodes
 from .smooth import SmoothRegressor
-from .tuning import assumed_tolerance
+from .tuning import assumed_tolerances
+
+_REFINEMENTS, _FINE_ENOUGH = (
+    3,
+    0.5,
+)  # an error, in tolerances, to which the cut adds next to nothing
+_LEAST_SHARE, _LEAST_RELATIVE = 0.1, 1e-3  # of a curve's largest tolerance, and of its value
+_NEAR_ZERO = 1e-4  # of a column's largest value
 
 
 class StructuredGPRegressor(SmoothRegressor):
@@ -21,7 +31,8 @@ class StructuredGPRegressor(SmoothRegressor):
 
     It tries sums over the inputs, rotations and ridges, warps each input, transforms the
     outputs, and learns their jitter. Outputs of different shape get different kernels. At a jump
-    or a kink it fits each side on its own.
+    or a kink it fits each side on its own. A row of 24 outputs or more is tried as a curve, whose
+    features may move along it. Among more than 64 outputs, a few stand for the rest.
 
     Parameters
     ----------
@@ -72,5 +83,28 @@ def _learn(X: Array, y: Array) -> Structure:
     columns = np.flatnonzero(np.ptp(X, axis=0)) if len(X) > 1 else np.arange(X.shape[1])
     origin, widths = low[columns], span[columns]
     unit = (X[:, columns] - origin) / widths
-    structure = learn(None, unit, y, assumed_tolerance(y), EVERYTHING)
+    allowed, curves = assumed_tolerances(y), [(range(y.shape[1]), None)]
+    if unaligned(*curves[0], y, allowed):
+        largest = allowed[:, np.ptp(y, axis=0) > 0].max(initial=allowed.min())
+        allowed = allowed.clip(_floor_of_curve(y, largest), largest)
+    structure = learn_outputs(None, unit, y, allowed, EVERYTHING, curves)
+    # A basis and a grid are cut off well below the tolerance, which here is only assumed.
+    for _ in range(_REFINEMENTS if structure.n_outputs else 0):
+        predicted = Emulator(structure, unit, y, assumed_tolerances).loo_predict()
+        error = np.median((np.abs(predicted - y) / allowed).max(axis=1))
+        if error > _FINE_ENOUGH:
+            break
+        allowed *= max(error, _FINE_ENOUGH / 10)
+        structure = learn_outputs(structure, unit, y, allowed, EVERYTHING, curves)
     return structure.in_use().in_frame(columns, origin, widths)
+
+
+def _floor_of_curve(y: Array, largest: float) -> Array:
+    """The least tolerance of each column of a curve.
+
+    Where features only graze a column, its tiny spread is no measure of its errors. A column that
+    stays clear of zero keeps a relative tolerance, since a curve may span many decades.
+    """
+    least = np.maximum(y.min(axis=0), -y.max(axis=0))
+    is_clear = least > _NEAR_ZERO * np.abs(y).max(axis=0)
+    return np.minimum(_LEAST_SHARE * largest, np.where(is_clear, _LEAST_RELATIVE * least, np.inf))

@@ -22,15 +22,15 @@ def natural_units(y: Array) -> Array:
     return np.where(np.all(y > 0, axis=0), np.minimum(y + _LEAST_UNIT * spread, spread), spread)
 
 
-def assumed_tolerance(y: Array) -> Array:
-    return _TOLERANCE * np.median(natural_units(y), axis=0)
+def assumed_tolerances(y: Array) -> Array:
+    return _TOLERANCE * natural_units(y)
 
 
 def tune_one_kernel(families: Sequence[str], X: Array, y: Array) -> Kernel:
     """Tune each family by its likelihood, and take the one with the least leave-one-out error."""
     rows = rows_to_tune_on(X)
     X, y = X[rows], y[np.ix_(rows, columns_to_tune_on(np.arange(y.shape[1])))]
-    tuned = search([], Likelihood(X, y, assumed_tolerance(y)), families)
+    tuned = search([], Likelihood(X, y, np.median(assumed_tolerances(y), axis=0)), families)
     return least_loo_error([component.kernel(X.shape[1]) for component in tuned], X, y)
 
 

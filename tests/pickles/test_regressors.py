@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal, assert_array_less
 
+from galga_sklearn import read_table
+
 DATA = Path(__file__).parents[1] / "data"
 CASES = {
     f"release {release}: {name}": case
@@ -54,3 +56,14 @@ def test_a_stored_model_answers_as_it_did(name):
         assert_same(model.loo_predict()[:20], case["loo_predict"], rounding, rounding)
     again = pickle.loads(pickle.dumps(model))
     assert_array_equal(again.predict(X), model.predict(X))
+
+
+@pytest.mark.parametrize("name", ["absorbed", "ringing", "stretches", "format-3.csv"])
+def test_a_stored_model_of_curves_answers_as_it_did(name):
+    """tests/data/make_curves.py made these."""
+    cases = pickle.loads(gzip.decompress((DATA / "models-curves.pkl.gz").read_bytes()))
+    model = pickle.loads(cases[name]["pickle"]) if name in cases else read_table(DATA / name)
+    stored = cases.get(name, cases["absorbed"])["inside"]
+    values, stds = model.predict(stored["queries"], return_std=True)
+    assert_same(values, stored["predict"], 1e-4, 1e-4)
+    assert_same(stds, stored["std"], 0.1, 1e-4)

@@ -6,10 +6,13 @@ from typing import TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..._emulator.emulator import Emulator
 from ..._geometry import batch, face, locate, mesh, tree
 from ..._geometry.simplices import facing_entries, wrap
+from ..._gp.basis import LARGEST_LOG
 from ..._gp.compiled.evaluate import FADED
 from ..._gp.compiled.expansion import SAME_POINT
+from ..._gp.compiled.resample import CUBIC
 from ..._regressors.delaunay import DelaunayLinearRegressor
 from ..._regressors.smooth import GPRegressor, RBFRegressor, SmoothRegressor
 from ..._regressors.structured import StructuredGPRegressor
@@ -23,19 +26,19 @@ _MOST_LISTED = 200_000  # simplices, reckoned as D! for each node: a few megabyt
 _MAX_STEPS = 200  # across listed simplices, beyond which pivoting is quicker
 
 
-def model_for_c(regressor: Regressor) -> tuple[str, Numbers]:
-    """The file of code that reads a regressor, and its numbers."""
+def model_for_c(regressor: Regressor) -> tuple[list[str], Numbers]:
+    """The files of code that read a regressor, and its numbers."""
     if type(regressor) is DelaunayLinearRegressor:
-        return "linear.c", _linear(regressor)
+        return ["linear.c"], _linear(regressor)
     if type(regressor) in (GPRegressor, RBFRegressor, StructuredGPRegressor):
         assert isinstance(regressor, SmoothRegressor)
-        return "smooth.c", _smooth(regressor)
+        return ["smooth.c", "outputs.c"], _smooth(regressor) | _outputs(regressor._emulator)
     name = type(regressor).__name__
     raise ValueError(f"{name} cannot be exported to C. {USE_A_BUILT_IN}, or export a grid.")
 
 
 def _smooth(regressor: SmoothRegressor) -> Numbers:
-    expansion = regressor._expansion
+    expansion = regressor._emulator.expansion
     return {
         "N_DIMS": len(expansion.frame.columns),
         "N_SUMMANDS": len(expansion.summands),
@@ -48,6 +51,37 @@ def _smooth(regressor: SmoothRegressor) -> Numbers:
         "terms": expansion.terms,
         "misclassified": expansion.misclassified,
         "numbers": expansion.numbers,
+    }
+
+
+def _outputs(emulator: Emulator) -> Numbers:
+    """Without a basis or an aligned curve, there are no columns: the kernels give the outputs."""
+    basis, none, is_direct = emulator.basis, np.empty(0), not emulator.structure.n_outputs
+    heads, blocks = [], [none]
+    shape, motion = len(emulator.plain), emulator.process.y.shape[1]
+    for curve in emulator.curves:
+        first, _, step = curve.alignment.columns
+        for layer in curve.layers:
+            n_terms, size = layer.terms.shape
+            is_logged = curve.alignment.is_logged and layer is curve.layers[-1]
+            outputs = first, step, len(layer.targets), layer is not curve.layers[0], is_logged
+            heads.append([shape, size, motion, n_terms, *outputs, sum(map(np.size, blocks))])
+            blocks += [np.array(curve.alignment.offset), layer.floors, layer.terms, layer.targets]
+            shape, motion = shape + size, motion + n_terms
+    return {
+        "N_COLUMNS": 0 if is_direct else motion,
+        "N_PLAIN": 0 if is_direct else len(emulator.plain),
+        "N_LAYERS": len(heads),
+        "RANK": len(basis.matrix) if basis else 0,
+        "LARGEST_GRID": max([CUBIC, *(head[1] for head in heads)]),
+        "LARGEST_LOG": LARGEST_LOG,
+        "plain_outputs": emulator.plain[: 0 if is_direct else None],
+        "layers": np.array(heads, int),
+        "layer_numbers": np.concatenate(blocks, axis=None),
+        "basis_centre": basis.centre if basis else none,
+        "basis_matrix": basis.matrix.T if basis else none,
+        "basis_offset": basis.offset if basis else none,
+        "basis_logged": basis.logged if basis else none,
     }
 
 

@@ -1,7 +1,7 @@
 /* A model average of kernel interpolants. A summand gives some outputs of one piece of the domain, or a
  * classifier's latent function, as a link of the sum of its terms. Their numbers are in one array. */
 
-enum { GAUSSIAN, MATERN52, MATERN32, CUBIC };
+enum { GAUSSIAN, MATERN52, MATERN32, CUBIC, MATERN72 };
 enum { LINEAR, EXPONENTIAL, BOX_COX };
 enum { PIECE, FIRST_TERM, END_TERM, N_LINKS, LINKS, SUMMAND_SIZE };
 enum { PROFILE, N_RAMPS, WARP_SIZE, N_ENTRIES, N_SHARES, N_NODES, N_COORDINATES, START, N_TREND, COEFFICIENTS, TERM_SIZE };
@@ -9,8 +9,9 @@ enum { PROFILE, N_RAMPS, WARP_SIZE, N_ENTRIES, N_SHARES, N_NODES, N_COORDINATES,
 static double profile(long kind, double squared)
 {
     if (kind == CUBIC) return squared * sqrt(squared);
-    double reach = kind == GAUSSIAN ? squared / 2 : sqrt((kind == MATERN52 ? 5 : 3) * squared);
+    double reach = kind == GAUSSIAN ? squared / 2 : sqrt((kind == MATERN72 ? 7 : kind == MATERN52 ? 5 : 3) * squared);
     if (!(reach < FADED)) return 0;
+    if (kind == MATERN72) return (1 + reach * (1 + reach * (0.4 + reach / 15))) * exp(-reach);
     return (kind == GAUSSIAN ? 1 : kind == MATERN52 ? 1 + reach * (1 + reach / 3) : 1 + reach) * exp(-reach);
 }
 
@@ -36,7 +37,7 @@ static void add_term(const long *term, const double *unit, long n_outputs, doubl
 {
     const double *at = numbers + term[START], *row = numbers + term[COEFFICIENTS];
     double scale = *at++, blend = 1, basis[1 + 2 * N_DIMS] = {1}, z[N_DIMS + 1] = {0};
-    long size = term[N_COORDINATES];
+    long size = term[N_COORDINATES], n_rows = term[N_NODES] + term[N_TREND];
     for (long i = 0; i < term[N_RAMPS]; i++, at += 3) {
         double across = clip((unit[(int)at[0]] - at[1]) * at[2], 0, 1);
         blend *= across * across * (3 - 2 * across);
@@ -48,15 +49,19 @@ static void add_term(const long *term, const double *unit, long n_outputs, doubl
     }
     for (long i = 0; i < term[N_ENTRIES]; i++, at += 4) z[(int)at[0]] += at[3] * basis[(int)at[1]] * basis[(int)at[2]];
     const double *shares = at, *node = at + term[N_SHARES];
-    for (long i = 0; i < term[N_NODES]; i++, node += size, row += n_outputs) {
-        double weight = term[N_SHARES] ? 1 : profile(term[PROFILE], squared_distance(z, node, size));
-        for (long k = 0; k < term[N_SHARES]; k++)
-            weight *= 1 - shares[k] + shares[k] * profile(term[PROFILE], (z[k] - node[k]) * (z[k] - node[k]));
+    for (long i = 0; i < term[N_NODES]; i++, node++, row++) {
+        double weight = 1, squared = 0;
+        for (long k = 0; k < size; k++) {
+            double step = z[k] - node[k * term[N_NODES]];
+            if (term[N_SHARES]) weight *= 1 - shares[k] + shares[k] * profile(term[PROFILE], step * step);
+            squared += step * step;
+        }
+        if (!term[N_SHARES]) weight = profile(term[PROFILE], squared);
         weight *= scale * blend;
-        for (long k = 0; k < n_outputs; k++) latent[k] += weight * row[k];
+        for (long k = 0; k < n_outputs; k++) latent[k] += weight * row[k * n_rows];
     }
-    for (long i = 0; i < term[N_TREND]; i++, row += n_outputs)
-        for (long k = 0; k < n_outputs; k++) latent[k] += blend * basis[i] * row[k];
+    for (long i = 0; i < term[N_TREND]; i++, row++)
+        for (long k = 0; k < n_outputs; k++) latent[k] += blend * basis[i] * row[k * n_rows];
 }
 
 static void add_summand(const long *summand, const double *unit, double *out)
@@ -66,7 +71,7 @@ static void add_summand(const long *summand, const double *unit, double *out)
     for (long t = summand[FIRST_TERM]; t < summand[END_TERM]; t++) add_term(terms + t * TERM_SIZE, unit, summand[N_LINKS], latent);
     for (long k = 0; k < summand[N_LINKS]; k++, link += 6) {
         double value = apply_link(latent[k], link, head[1]);
-        double *so_far = out + (summand[PIECE] < 0 ? (long)link[0] : position((long)link[0]));
+        double *so_far = out + (summand[PIECE] < 0 || N_COLUMNS ? (long)link[0] : position((long)link[0]));
         *so_far = head[0] == 1 ? value : *so_far + head[0] * (value - *so_far);
     }
 }
@@ -86,12 +91,11 @@ static long piece_at(const double *unit)
     return piece;
 }
 
-static int read_model(const double *features, double *y)
+static void read_kernels(const double *features, double *y)
 {
     double unit[N_DIMS];
     for (int k = 0; k < N_DIMS; k++) unit[k] = (features[(int)numbers[3 * k]] - numbers[3 * k + 1]) / numbers[3 * k + 2];
     long piece = piece_at(unit);
     for (long m = N_BORDERS; m < N_SUMMANDS; m++)
         if (summands[m * SUMMAND_SIZE + PIECE] == piece) add_summand(summands + m * SUMMAND_SIZE, unit, y);
-    return 1;
 }

@@ -56,14 +56,14 @@ def c_source(table: FittedTable, name: str) -> Iterator[str]:
     return _parts(_comment(_description(table, name)), name, numbers, code)
 
 
-def _parts(comment: str, name: str, numbers: Numbers, code: str) -> Iterator[str]:
+def _parts(comment: str, name: str, numbers: Numbers, code: list[str]) -> Iterator[str]:
     declaration = f"int {name}_predict(const double *x, double *y)"
     yield f"{comment}\n#include <math.h>\n\n{declaration};\n\n"
     arrays = {key: value for key, value in numbers.items() if isinstance(value, np.ndarray)}
     yield from (f"#define {key} {_literal(n)}\n" for key, n in numbers.items() if key not in arrays)
     for key, array in arrays.items():
         yield from _array(key, array)
-    for file in "common.c", code, "domain.c":
+    for file in "common.c", *code, "domain.c":
         yield "\n" + (files(__package__) / file).read_text(encoding="utf-8")
     yield f"\n{declaration}\n{{\n    return predict(x, y);\n}}\n"
 

@@ -88,8 +88,10 @@ class Expansion:
             for first in range(0, len(summand.columns), MOST_OUTPUTS):
                 some, first_term = slice(first, first + MOST_OUTPUTS), len(terms)
                 for patch, rows in zip(summand.patches, shapes, strict=True):
-                    at = self._store(patch.coefficients[:, some], patch.trend[:, some])
-                    terms += [(*row, len(patch.trend) * (row is rows[0]), at) for row in rows]
+                    for row in rows:
+                        trend = patch.trend[: None if row is rows[0] else 0, some]
+                        at = self._store(np.vstack([patch.coefficients[:, some], trend]).T)
+                        terms.append((*row, len(trend), at))
                 links = np.column_stack([summand.columns[some], summand.links[some]])
                 at = self._store([summand.share, summand.power], links)
                 heads.append((summand.piece, first_term, len(terms), len(links), at))
@@ -103,21 +105,16 @@ class Expansion:
         self.width = max(longest, 1 + 2 * n_dims, min(self.n_outputs, MOST_OUTPUTS))
         self._inner = self.summands[self.n_borders :]
 
-    def values(self, X: Array) -> Array:
-        return self._read(X, 1)[:, 0]
-
-    def jacobian(self, X: Array) -> Array:
-        """(queries, outputs, inputs), within the piece that each query lies in."""
-        columns, _, widths = self.frame
-        result = np.zeros((len(X), self.n_outputs, X.shape[1]))
-        result[..., columns] = self._read(X, 1 + len(columns))[:, 1:].swapaxes(1, 2) / widths
-        return result
-
-    def _read(self, X: Array, n_rows: int) -> Array:
+    def read(self, X: Array, with_derivatives: bool = False) -> Array:
+        """The values, (queries, 1, outputs), and in further rows any derivatives by unit inputs."""
+        n_rows = 1 + with_derivatives * len(self.frame.columns)
         if X.dtype != np.float64 or not X.flags.carray:
             X = np.array(X, float, order="C")
         pieces = self._pieces(X) if self.n_borders else _ONE_PIECE
         return self._sum(self._inner, X, pieces, n_rows, self.n_outputs)
+
+    def scratch(self, n_rows: int) -> Array:
+        return np.empty((9, n_rows, self.width))
 
     def _pieces(self, X: Array) -> Array:
         borders = self.summands[: self.n_borders]
@@ -132,7 +129,7 @@ class Expansion:
         return pieces
 
     def _sum(self, summands: Array, X: Array, pieces: Array, n_rows: int, n_outputs: int) -> Array:
-        out, scratch = np.empty((len(X), n_rows, n_outputs)), np.empty((7, n_rows, self.width))
+        out, scratch = np.empty((len(X), n_rows, n_outputs)), self.scratch(n_rows)
         evaluate(
             summands, self.terms, self.numbers, len(self.frame.columns), X, pieces, scratch, out
         )
@@ -141,7 +138,7 @@ class Expansion:
     def _store_shape(self, shape: Shape, patch: Patch) -> tuple[int, ...]:
         nodes = patch.nodes[:, shape.columns]
         at = self._store(
-            [shape.scale], patch.ramps, shape.warps, shape.entries, shape.shares, nodes
+            [shape.scale], patch.ramps, shape.warps, shape.entries, shape.shares, nodes.T
         )
         sizes = len(patch.ramps), shape.warps.shape[1], len(shape.entries), np.size(shape.shares)
         return PROFILES.index(shape.profile), *sizes, *nodes.shape, at

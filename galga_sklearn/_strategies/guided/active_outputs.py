@@ -12,8 +12,10 @@ _LEAST_SPREAD = 128  # of those are evenly spaced, for errors that no node shows
 _CLEARLY_WORSE = 1.1  # neighbouring wavelengths differ by less, and need not both be active
 
 
-def active_outputs(table: Table) -> Array:
-    """Those that were worst at some node in the last round, and evenly spaced ones."""
+def active_outputs(table: Table, model: Model) -> Array | None:
+    """Those that were worst at some node in the last round, and evenly spaced ones; or all."""
+    if table.outputs.size <= MOST_ACTIVE or not model.treats_outputs_apart:
+        return None
     size, worst = table.outputs.size, table.warm_start.worst_outputs
     spread = np.linspace(0, size - 1, MOST_ACTIVE - len(worst), dtype=int)
     return np.union1d(worst, spread).astype(int)
@@ -28,7 +30,7 @@ def inactive_errors(model: Model, table: Table, active: Array) -> Array:
     errors, worst, seen = np.zeros(len(rows)), np.zeros(len(rows), int), np.zeros(len(rows))
     for columns in np.array_split(np.arange(size), 1 + table.y.size // VALUES_AT_ONCE):
         part = table.of_outputs(columns)
-        predicted = type(model)(model.template, part).loo_predict(rows)[: len(rows)]
+        predicted = model.loo_of_outputs(part, table.columns_of(columns))
         ratios = part.at(part.X[rows]).ratios(predicted, part.y[rows])[:, : len(columns)]
         worst = np.where(ratios.max(axis=1) > errors, columns[ratios.argmax(axis=1)], worst)
         errors = np.maximum(errors, ratios.max(axis=1))

@@ -6,7 +6,6 @@ ratio of each error to its expected size does carry over to the rest of the doma
 
 import numpy as np
 
-from ..._gp.process import label_rows
 from ..._gp.structure import Structure
 from ..._models.surrogate import Prediction, Surrogate
 from ..._models.table import Table
@@ -34,15 +33,21 @@ def record_new_errors(table: Table, earlier: Structure | None) -> None:
     if earlier is None or known.all() or not known.any():
         return
     before, new = Surrogate(earlier, table, known), np.flatnonzero(~known)[-MOST_KEPT:]
-    X, rows = table.domain.embed(table.X), np.r_[np.flatnonzero(known), new]
-    labels = before.process.piece_at(X[new])
-    # A run on the wrong side of a border tests the classifier, which has an estimate of its own.
-    is_inside = labels == label_rows(earlier, X[rows], table.y[rows], before.units)[-len(new) :]
-    if not len(new := new[is_inside]):
+    if len(earlier.pieces) > 1:
+        # A run on the wrong side of a border tests the classifier, which has its own estimate.
+        found = Surrogate(earlier, table, np.r_[np.flatnonzero(known), new]).process.labels
+        new = new[found[-len(new) :] == before.process.piece_at(table.domain.embed(table.X[new]))]
+    if not len(new):
         return
     expected, y = Prediction(before, table.X[new]), table.y[new]
     newest = np.column_stack([expected.tolerance.errors(expected.mean, y), expected.std])
     warm_start.one_step_errors = (warm_start.one_step_errors + newest.tolist())[-MOST_KEPT:]
+
+
+def recent_errors(table: Table) -> Array:
+    """Pairs of an error that was found, and the one that was expected."""
+    count = max(_FEWEST_RECENT, len(table.X) // _RECENT_SHARE)
+    return np.reshape(table.warm_start.one_step_errors[-count:], (-1, 2))
 
 
 def ratio_for_stop(table: Table) -> float:
@@ -55,7 +60,6 @@ def ratio_for_error_bars(table: Table) -> float:
 
 def _root_mean_square(table: Table, least_expected: float, cap: float) -> float:
     """Of the recent errors that were found, over those that were expected."""
-    recent = table.warm_start.one_step_errors[-max(_FEWEST_RECENT, len(table.X) // _RECENT_SHARE) :]
-    found, expected = np.reshape(recent, (-1, 2)).T
+    found, expected = recent_errors(table).T
     ratios: Array = np.minimum(found / np.maximum(expected, least_expected), cap)
     return float(np.sqrt(np.mean(np.append(ratios, np.ones(_PRIOR_COUNT)) ** 2)))

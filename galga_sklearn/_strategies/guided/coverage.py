@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._gp.families import FAMILIES
+from ..._gp.families import FAMILIES, OF_STRETCHES
 from ..._gp.profiles import gaussian
 from ..._models.surrogate import Surrogate
 from ..._models.table import Table
@@ -54,8 +54,12 @@ def _shows_detail(surrogate: Surrogate) -> bool:
     if FAMILIES[structure.groups[0][0].family].plain:  # these show such signs on smooth tables too
         return False
     smooth = min(
-        sum(each.weight for each in group if FAMILIES[each.family].profile is gaussian)
-        for group in structure.groups
+        (
+            sum(each.weight for each in group if FAMILIES[each.family].profile is gaussian)
+            for group in structure.groups
+            if group[0].family not in OF_STRETCHES  # they try no Gaussian kernel
+        ),
+        default=1,
     )
     return len(structure.pieces) > 1 or smooth <= _SOME_WEIGHT
 

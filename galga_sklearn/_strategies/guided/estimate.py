@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._gp.learning import Search, learn
+from ..._emulator.reduction import learn_outputs
+from ..._gp.learning import Search
 from ..._gp.structure import Structure
 from ..._models.base import Model
 from ..._models.loss import SIGMAS
-from ..._models.surrogate import Prediction, Surrogate, units_of
+from ..._models.surrogate import Prediction, Surrogate
 from ..._models.table import Table
 from ..._types import Array
-from .active_outputs import MOST_ACTIVE, active_outputs
-from .calibration import MOST_KEPT, ratio_for_stop, record_new_errors
+from .active_outputs import active_outputs
+from .calibration import MOST_KEPT, ratio_for_stop, recent_errors, record_new_errors
 from .coverage import node_volumes, shortfall
 
 _PROBES_IN_TAIL = 100  # beyond the quantile, so that it is known to about a tenth
@@ -26,6 +27,9 @@ _FEWEST_TESTS, _TESTS_PER_INPUT = 5, 1.5
 # least at which over 95% of the stops on the development problems were true.
 _DEVIATIONS = 1.75
 _USUAL_RATIO = 1.3  # of one-step-ahead errors, which that allows for: runs go to hard places
+# The worst of many independent errors scatters less than one error does, so its measured ratio
+# needs less margin. That ratio is then known to about a tenth.
+_DEVIATIONS_OF_MANY, _MANY_GROUPS, _WELL_TESTED = 1.25, 5, 40
 _SAFETY_MARGIN = 0.2  # of the share that may fail; up to as much again for a small table
 _SMALL_TABLE = 250  # nodes, beyond which there are enough one-step-ahead errors to do without that
 
@@ -35,23 +39,41 @@ class CrossCheck(NamedTuple):
     n_required: int  # evenly spread nodes that are lacking before a stop
 
 
-def predict_at_probes(table: Table, search: Search, rng: np.random.Generator) -> Prediction:
-    """Bring the surrogate up to date, and return what it expects all over the domain."""
+def fit_surrogate(table: Table, search: Search, active: Array | None) -> Surrogate:
+    """Bring the surrogate up to date. It answers for the `active` outputs, or else for all."""
+    if active is not None and not search.finds_parts:  # it has no basis, so the rest would be slow
+        table, active = table.of_outputs(active), None
     warm_start, rows = table.warm_start, table.apart
     earlier = (
         search.start_from(Structure.loads(warm_start.structure)) if warm_start.structure else None
     )
     record_new_errors(table, earlier)
-    X = table.domain.embed(table.X[rows])
-    structure = learn(earlier, X, table.y[rows], units_of(table), search)
+    X, y = (
+        table.domain.embed(table.X[rows]),
+        table.y if len(rows) == len(table.X) else table.y[rows],
+    )
+    structure = learn_outputs(
+        earlier, X, y, table.tolerance.allowed(y), search, table.outputs.curves()
+    )
     warm_start.structure = structure.dumps()
+    surrogate = Surrogate(structure, table)
+    return surrogate if active is None else surrogate.of_outputs(active)
 
+
+def predict_at_probes(surrogate: Surrogate, rng: np.random.Generator) -> Prediction:
+    """What the surrogate expects all over the domain."""
+    table = surrogate.table
     size = max(table.n_probes, _PROBES_IN_TAIL / (1 - table.tolerance.quantile + 1e-9))
     size = min(size, _MOST_PROBES, max(_FEWEST_PROBES, _MOST_VALUES / table.y.shape[1]))
-    deviations = _DEVIATIONS * max(1, ratio_for_stop(table) / _USUAL_RATIO)
-    return Prediction(
-        Surrogate(structure, table), table.probes(int(size), rng), deviations / SIGMAS
-    )
+    return Prediction(surrogate, table.probes(int(size), rng), _deviations(surrogate) / SIGMAS)
+
+
+def _deviations(surrogate: Surrogate) -> float:
+    ratio, (averages, *others) = ratio_for_stop(surrogate.table), surrogate.process.pieces.values()
+    is_well_tested = len(recent_errors(surrogate.table)) >= _WELL_TESTED
+    if len(averages) >= _MANY_GROUPS and not others and is_well_tested:
+        return _DEVIATIONS_OF_MANY * max(1, ratio)
+    return _DEVIATIONS * max(1, ratio / _USUAL_RATIO)
 
 
 def is_tested(table: Table) -> bool:
@@ -76,10 +98,10 @@ def estimate_errors(model: Model, rng: np.random.Generator) -> tuple[Array, Arra
 
 def cross_check(table: Table, model: Model, rng: np.random.Generator) -> CrossCheck:
     """The guided estimate of a model's error, where another strategy has placed the nodes."""
-    model = copy(model)
-    if table.outputs.size > MOST_ACTIVE and model.treats_outputs_apart:
-        table = table.of_outputs(active_outputs(table))
-        model = type(model)(model.template, table)
-    model.prediction = prediction = predict_at_probes(table, model.search, rng)
+    surrogate = fit_surrogate(table, model.search, active_outputs(table, model))
+    model = (
+        copy(model) if surrogate.table is table else type(model)(model.template, surrogate.table)
+    )
+    model.prediction = prediction = predict_at_probes(surrogate, rng)
     lacking = shortfall(prediction.surrogate, node_volumes(table, prediction.points))
     return CrossCheck(table.tolerance.quantile_of(estimate_errors(model, rng)[0]), lacking)

@@ -7,14 +7,15 @@ import numpy as np
 from ..._models.base import AUTO, Model
 from ..._models.smooth import OneKernelModel
 from ..._models.structured import StructuredModel
+from ..._models.surrogate import Prediction
 from ..._types import Array
 from ..assessment import Assessment, Evidence, RoundTable, choose
 from ..base import Strategy
 from ..designs import check_budget, fill_gaps, missing_corners, not_covered
-from .active_outputs import MOST_ACTIVE, active_outputs, inactive_errors
+from .active_outputs import active_outputs, inactive_errors
 from .calibration import ratio_for_error_bars
 from .coverage import node_volumes, shortfall
-from .estimate import estimate_errors, is_tested, predict_at_probes
+from .estimate import estimate_errors, fit_surrogate, is_tested, predict_at_probes
 
 _FIRST_PER_INPUT, _FIRST_EXTRA = 3, 4  # about the fewest nodes that settle a kernel's scales
 _FEWEST_FIRST = 10  # which cut every input into eleven slabs, narrow enough for a quantile of 95%
@@ -39,17 +40,19 @@ class GuidedStrategy(Strategy):
         return np.tile(points, (repeats, 1))
 
     def _assess(self, table: RoundTable, rng: np.random.Generator) -> Assessment:
-        if table.outputs.size <= MOST_ACTIVE or not table.models()[0].treats_outputs_apart:
-            return self._assess_all(table, rng)
-        active = active_outputs(table)
-        some = self._assess_all(table.of_outputs(active), rng)
+        first = _models(table)[0]
+        surrogate = fit_surrogate(table, first.search, active := active_outputs(table, first))
+        some = self._assess_active(predict_at_probes(surrogate, rng), rng)
+        if active is None:
+            return some
         nearest = table.tree(table.X).query(table.domain.embed(some.points))[1]
         errors = np.maximum(some.errors, inactive_errors(some.model, table, active)[nearest])
         return replace(some, errors=errors, model=type(some.model)(some.model.template, table))
 
-    def _assess_all(self, table: RoundTable, rng: np.random.Generator) -> Assessment:
+    def _assess_active(self, prediction: Prediction, rng: np.random.Generator) -> Assessment:
+        table = prediction.surrogate.table
+        assert isinstance(table, RoundTable)
         models = _models(table)
-        prediction = predict_at_probes(table, models[0].search, rng)
         volumes = node_volumes(table, prediction.points)
         models = [model for model in models if len(models) == 1 or model.can_compete()]
         for model in models:

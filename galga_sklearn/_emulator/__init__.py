@@ -1,0 +1,1 @@
+"""The whole model of a table: aligned curves and a basis, around one Gaussian process."""

@@ -1,0 +1,49 @@
+/* From the columns that the kernels give to the outputs. A basis expands them, and each layer of an
+ * aligned curve is then read at its own positions, by the cubic through the four nearest points of its shape. */
+
+enum { FIRST_SHAPE, GRID_SIZE, FIRST_MOTION, MOTION_SIZE, FIRST_OUTPUT, OUTPUT_STEP, N_TARGETS, IS_ADDED, IS_LOGGED, LAYER_START, LAYER_SIZE };
+
+static double expand(const double *columns, long k)
+{
+    if (RANK == 0) return columns[k];
+    double value = 0;
+    for (long a = 0; a < RANK; a++) value += (columns[a] - basis_centre[a]) * basis_matrix[k * RANK + a];
+    value += basis_offset[k];
+    return basis_logged[k] ? exp(clip(value, -HUGE_VAL, LARGEST_LOG)) : value;
+}
+
+static void read_layer(const long *layer, const double *columns, double *y)
+{
+    double places[LARGEST_GRID] = {0}, shape[LARGEST_GRID] = {0};
+    long size = layer[GRID_SIZE], cell = 0;
+    const double *offset = layer_numbers + layer[LAYER_START], *floors = offset + 1, *at = floors + layer[MOTION_SIZE];
+    for (long u = 0; u < size; u++) shape[u] = expand(columns, layer[FIRST_SHAPE] + u);
+    for (long a = 0; a < layer[MOTION_SIZE]; a++) {
+        double motion = clip(columns[layer[FIRST_MOTION] + a], floors[a], HUGE_VAL);
+        for (long u = 0; u < size; u++) places[u] += motion * *at++;
+    }
+    for (long k = 0; k < layer[N_TARGETS]; k++) {
+        double t = at[k], value = 0;
+        while (cell < size - 2 && places[cell + 1] <= t) cell++;
+        long first = cell < 1 ? 0 : cell > size - 3 ? size - 4 : cell - 1, count = 4;
+        if (t < places[0] || t > places[size - 1]) first = cell, count = 2; /* a straight line goes on */
+        for (long a = first; a < first + count; a++) {
+            double term = shape[a];
+            for (long b = first; b < first + count; b++)
+                if (a != b) term *= (t - places[b]) / (places[a] - places[b]);
+            value += term;
+        }
+        double *output = y + position(layer[FIRST_OUTPUT] + k * layer[OUTPUT_STEP]);
+        if (layer[IS_ADDED]) value += *output;
+        *output = layer[IS_LOGGED] ? exp(clip(value, -HUGE_VAL, LARGEST_LOG)) - *offset : value;
+    }
+}
+
+static int read_model(const double *features, double *y)
+{
+    double columns[N_COLUMNS + 1] = {0};
+    read_kernels(features, N_COLUMNS ? columns : y);
+    for (long k = 0; k < N_PLAIN; k++) y[position(plain_outputs[k])] = expand(columns, k);
+    for (long c = 0; c < N_LAYERS; c++) read_layer(layers + c * LAYER_SIZE, columns, y);
+    return 1;
+}
