@@ -13,6 +13,7 @@ import numpy as np
 
 from galga_sklearn._gp import families, learning
 
+from .curve_problems import EVERY_CURVE
 from .guided import trace, truth
 from .harness import cached, run_all
 from .problems import HELD_OUT
@@ -23,7 +24,9 @@ MAX_EVALS = 300
 USUAL_SEEDS = range(2)  # every row is compared with these runs, so they get a second seed
 # The linear table needs far more runs, so it gets the problems with two inputs.
 PROBLEMS = {"auto": [*UNSEEN], "linear": [*HELD_OUT, "currin2", "orifice2"]}
-GUIDED, LINEAR = "_strategies.guided", "_models.linear"
+# The ideas for curves are tried where they were developed, which flatters them.
+PROBLEMS["curves"] = ["lines4", "resonances4", "leaving3", "echo3", "power5"]
+GUIDED, LINEAR, ALIGNMENT = "_strategies.guided", "_models.linear", "_emulator.alignment"
 
 
 def without(*words):
@@ -54,6 +57,10 @@ IDEAS = {
     "pushing outwards": ("auto", {"_models.variance_reduction._PUSH": 1}),
     "exploring": ("auto", {f"{GUIDED}.strategy._EXPLORED_SHARE": 0}),
     "margin for a small table": ("auto", {f"{GUIDED}.estimate._SMALL_TABLE": 0}),
+    "alignment": ("curves", {f"{ALIGNMENT}.search.FEWEST_POINTS": np.inf}),
+    "knots": ("curves", {f"{ALIGNMENT}.trials._KNOTS": ()}),
+    "a second layer": ("curves", {f"{ALIGNMENT}.search._AMPLE_GAIN": 1e-9}),
+    "stretches": ("curves", {"_gp.stretches._FEWEST_RUNS": np.inf}),
     "planning ahead": ("linear", {f"{LINEAR}.planning._SURE": 0}),
     "two aims": ("linear", {f"{LINEAR}.planning._AIMS": (1.0,)}),
     "scatter on edges": ("linear", {f"{LINEAR}.placing._EDGE_SCATTER": 0}),
@@ -68,7 +75,8 @@ def trace_without(idea, estimator, name, seed):
         for constant, value in IDEAS[idea][1].items() if idea else ():
             stack.enter_context(patch(f"galga_sklearn.{constant}", value))
         families.priors.cache_clear()
-        problem = (UNSEEN | HELD_OUT)[name]
+        problem = (UNSEEN | HELD_OUT | EVERY_CURVE)[name]
+        estimator = "auto" if estimator == "curves" else estimator
         return trace(name, problem, seed, {"estimator": estimator, "max_evals": MAX_EVALS})
 
 

@@ -101,6 +101,54 @@ CURVES = {
 }
 
 
+_AXIS = np.linspace(0, 1, 300)
+
+
+def _bump(centre, width):
+    return np.exp(-(((_AXIS - centre) / width) ** 2))
+
+
+def leaving(x):
+    """A resonance on a slope. It lies outside the window in a sixth of the runs."""
+    place, width, height = x
+    peak = (1 + height) / (1 + ((_AXIS + 0.1 - 1.2 * place) / (0.02 + 0.03 * width)) ** 2)
+    return peak + 0.3 * height * _AXIS
+
+
+def crossing(x):
+    """Two peaks that pass through each other."""
+    first, second, size = x
+    wide = _bump(0.25 + 0.5 * first, 0.02 + 0.015 * size)
+    return wide + (0.5 + 0.4 * size) * _bump(0.75 - 0.5 * second, 0.035)
+
+
+def telluric(x):
+    """A star's line, whose Doppler shift takes it across two lines of the atmosphere."""
+    velocity, strength, water = x
+    fixed = 1 / (1 + ((_AXIS - 0.4) / 0.015) ** 2) + 0.6 / (1 + ((_AXIS - 0.62) / 0.02) ** 2)
+    moving = (0.3 + 0.5 * strength) * _bump(0.2 + 0.6 * velocity, 0.02 + 0.015 * strength)
+    return np.exp(-(0.3 + water) * fixed - moving)
+
+
+def echo(x):
+    """Two Ricker wavelets, either of which may arrive first."""
+    speed, offset, loss = x
+
+    def ricker(centre, width):
+        return (1 - 2 * ((_AXIS - centre) / width) ** 2) * _bump(centre, width)
+
+    reflected = ricker(np.hypot(0.15 + 0.4 * offset, 0.2 / (1 + loss)), 0.03 + 0.01 * loss)
+    return ricker(0.3 / (0.6 + speed), 0.03) / (1 + offset) - 0.6 * np.exp(-loss) * reflected
+
+
+MOTIONS = {
+    f"{each.__name__}3": Problem(
+        each, dict.fromkeys("abc", (0.0, 1.0)), 0.0, atol=0.01, n_test=1000
+    )
+    for each in (leaving, crossing, telluric, echo)
+}
+
+
 @cache
 def _hydrogen(thread):
     """The gas's state is mutable, so each thread has its own."""
@@ -284,4 +332,4 @@ HELD_OUT_CURVES = {
     "filter5": Problem(band_pass, _FILTER, 0.0, atol=0.01, n_test=500),
     "barrier4": Problem(barrier_option, _BARRIER, 0.0, atol=0.05, n_test=500),
 }
-EVERY_CURVE = CURVES | CURVE_SIMULATORS | HELD_OUT_CURVES
+EVERY_CURVE = CURVES | MOTIONS | CURVE_SIMULATORS | HELD_OUT_CURVES

@@ -25,6 +25,7 @@ from .curve_problems import (
     CURVES,
     EVERY_CURVE,
     HELD_OUT_CURVES,
+    MOTIONS,
     PENDULUM_TIMES,
     pendulum_steps,
 )
@@ -98,7 +99,7 @@ def print_stops(title, names, options):
 
 
 def stop(options):
-    print_stops("curve", [*CURVES, *VARIANTS], options)
+    print_stops("curve", [*CURVES, *MOTIONS, *VARIANTS], options)
 
 
 def simulators(options):
@@ -110,7 +111,10 @@ def held_out(options):
 
 
 def usual(options):
-    sets = {"curve": CURVES, "simulator": CURVE_SIMULATORS, "held-out simulator": HELD_OUT_CURVES}
+    sets = {
+        "curve": CURVES | MOTIONS, "simulator": CURVE_SIMULATORS,
+        "held-out simulator": HELD_OUT_CURVES,
+    }  # fmt: skip
     for title, names in sets.items():
         jobs, rows = [(name,) for name in names if name in options.problems], []
         for (name,), by_size in run_all(pca_emulator.run, jobs, options.jobs).items():
