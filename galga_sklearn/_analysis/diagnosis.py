@@ -8,7 +8,6 @@ from .._models.loss import SIGMAS
 from .._models.table import SAME_POINT
 from .._regressors.delaunay import DelaunayLinearRegressor
 from .._regressors.user_units import predict_anywhere, std_points
-from .._strategies.unknown import nearest_nodes
 from .._types import Array
 from .review import Review
 
@@ -32,7 +31,7 @@ def error_bars(review: Review, X: Array) -> Array:
         known = gaps < SAME_POINT
         stds[known] = np.abs(assessment.model.predict(table.X) - table.y)[rows[known]]
     if review.unknown is not None:
-        stds = np.hypot(stds, review.unknown.doubt[nearest_nodes(table, unit)] / SIGMAS)
+        stds = np.hypot(stds, review.unknown.doubt[table.nearest_rows(unit)] / SIGMAS)
     return review.noise.widen(stds, unit)
 
 
@@ -51,7 +50,7 @@ def estimate_errors(review: Review, X: Array | None) -> OutputErrors:
     if review.unknown is None:
         return found
     points = table.domain.to_unit(table.domain.read_points(found.X))
-    errors = review.unknown.errors(table)[nearest_nodes(table, points), : table.outputs.size]
+    errors = review.unknown.errors(table)[table.nearest_rows(points), : table.outputs.size]
     return found._replace(errors=np.hypot(found.errors, errors))
 
 
@@ -62,7 +61,7 @@ def _errors_of_the_model(review: Review, X: Array | None) -> OutputErrors:
     if (errors := review.noise.errors_at(table, model, points)) is not None:
         return _found(review, X_or_probes, errors, "estimated")
     if table.is_complete:  # the runs themselves are the truth
-        rows = table.tree(table.X).query(domain.embed(points))[1]
+        rows = table.nearest_rows(points)
         errors = tolerance.ratios(model.predict(table.X)[rows], table.y[rows])
         return _found(review, X_or_probes, errors, "estimated")
     # Where there is a better guess than the model's, leave-one-out would far overstate the error.

@@ -70,9 +70,13 @@ def _motion(layer: AlignedLayer, table: Table, swaps: "_Swaps", names: Array) ->
         return "hardly move"
     causes = _listed(names[np.array(moves) >= _MAIN_CAUSE * max(moves)])
     logs = np.log(layer.warps.motion[:, 1:])
-    how = "stretch" if layer.kind == CLOCK else "shift and stretch"
-    how += " unevenly" * bool(np.diff(logs).std(axis=0).sum() > _SOME_STRETCH)
-    how = how if logs.std(axis=0).max() > _SOME_STRETCH or layer.kind == CLOCK else "shift"
+    unevenly = " unevenly" if np.diff(logs).std(axis=0).sum() > _SOME_STRETCH else ""
+    if layer.kind == CLOCK:
+        how = f"stretch{unevenly}"
+    elif logs.std(axis=0).max() > _SOME_STRETCH:
+        how = f"shift and stretch{unevenly}"
+    else:
+        how = "shift"
     return f"{how} along the axis, mostly with {causes}"
 
 

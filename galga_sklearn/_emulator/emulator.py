@@ -58,8 +58,8 @@ class Emulator:
         if structure.skeleton:
             self.basis = Basis.of_skeleton(columns, structure.skeleton, structure.is_logged)
             columns = self.basis.columns
-        self._units = np.array(structure.units) if structure.n_outputs else typical(allowed(y), y)
-        labels = label_rows(structure, X, columns, self._units)
+        self._columns, self._allowed = columns, allowed
+        labels = label_rows(structure, X, columns, self._units) if structure.pieces[1:] else None
         self.process = GaussianProcess(structure, X, columns, labels, duplicates)
         self._kept: Array | slice = slice(None)  # the columns that are read, if there is no basis
 
@@ -196,6 +196,13 @@ class Emulator:
         ends = np.cumsum([self.process.y.shape[1], *(c.n_motions for c in self.curves[:-1])])
         columns, *motions = np.split(rows, ends, axis=-1)
         return columns, motions
+
+    @cached_property
+    def _units(self) -> Array:
+        """A typical tolerance of each column. A regressor with one piece never needs it."""
+        if self.structure.n_outputs:
+            return np.array(self.structure.units)
+        return typical(self._allowed(self._columns), self._columns)
 
     @cached_property
     def _loo_columns(self) -> Array:

@@ -90,6 +90,10 @@ class Table:
             return np.all((self.X == 0) | (self.X == 1), axis=1)
         return KDTree(self.domain.corners).query(self.X)[0] < SAME_POINT
 
+    def nearest_rows(self, points: Array) -> Array:
+        """The row of the node that is nearest to each point."""
+        return np.asarray(self.tree(self.X).query(self.domain.embed(points))[1])
+
     def columns_of(self, chosen: Array) -> Array:
         """Where some outputs lie in a row of `y`."""
         return np.append(chosen, chosen + self.outputs.size) if self.outputs.is_complex else chosen

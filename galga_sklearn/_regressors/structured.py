@@ -18,10 +18,8 @@ from .repeats import Nodes
 from .smooth import SmoothRegressor
 from .tuning import assumed_tolerances
 
-_REFINEMENTS, _FINE_ENOUGH = (
-    3,
-    0.5,
-)  # an error, in tolerances, to which the cut adds next to nothing
+_REFINEMENTS = 3  # of the assumed tolerance, each of which takes another fit
+_FINE_ENOUGH = 0.5  # an error, in tolerances, to which the truncation adds next to nothing
 _LEAST_SHARE, _LEAST_RELATIVE = 0.1, 1e-3  # of a curve's largest tolerance, and of its value
 _NEAR_ZERO = 1e-4  # of a column's largest value
 

@@ -5,7 +5,6 @@ from scipy.spatial import KDTree
 
 from .._analysis.review import Review
 from .._runs.ledger import DONE, FAILED
-from .._strategies.unknown import nearest_nodes
 from .advice import for_near_zero
 from .conditions import objection
 from .monitor import Monitor
@@ -77,7 +76,7 @@ def unreached(run: Monitor) -> str:
     if review.unknown is None or not review.unknown.is_unreached.any():
         return ""
     table, outputs = review.table, review.table.outputs
-    nodes = nearest_nodes(table, table.probes(table.n_probes, np.random.default_rng(table.seed)))
+    nodes = table.nearest_rows(table.probes(table.n_probes, np.random.default_rng(table.seed)))
     weights = np.bincount(nodes, minlength=len(table.X)) / len(nodes)
     shares = (weights + 1e-12) @ review.unknown.is_unreached
     curves = [(stretch, at) for stretch, at in outputs.curves() if at is not None]

@@ -158,7 +158,7 @@ class UnknownError(ErrorSource):
             return table.X[:0]
         probes = table.probes(table.n_probes, rng)
         probes = probes[table.is_safe(probes)]
-        errors = self.at_nodes[nearest_nodes(table, probes)].clip(max=self.error)
+        errors = self.at_nodes[table.nearest_rows(probes)].clip(max=self.error)
         embedded = table.domain.embed(probes)
         gaps = table.tree(table.taken).query(embedded)[0]
         count = min(max(n or 1, round(_GROWTH * len(table.X))), int(np.count_nonzero(errors)))
@@ -175,14 +175,9 @@ def with_unknown(
     if len(points) != len(errors):
         points = table.probes(table.n_probes, rng)
         errors = np.resize(errors, len(points))
-    nodes = nearest_nodes(table, points)
+    nodes = table.nearest_rows(points)
     quantiles = (
         table.tolerance.quantile_of(each.max(axis=1)[nodes]) for each in (passing, lasting)
     )
     source = UnknownError(inner, passing.max(axis=1), *quantiles)
     return inner.adding(source, np.hypot(errors, ratios.max(axis=1)[nodes]).clip(max=HUGE), points)
-
-
-def nearest_nodes(table: Table, points: Array) -> Array:
-    """The row whose doubt a model has at each point, since it passes through that node."""
-    return np.asarray(table.tree(table.X).query(table.domain.embed(points))[1])

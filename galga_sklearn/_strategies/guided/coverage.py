@@ -17,7 +17,7 @@ _SOME_WEIGHT = 0.1  # smooth simulators give Gaussian kernels several times this
 
 def node_volumes(table: Table, probes: Array) -> Array:
     """The share of the domain that is nearest to each node."""
-    nearest = table.tree(table.X).query(table.domain.embed(probes))[1]
+    nearest = table.nearest_rows(probes)
     return np.bincount(nearest, minlength=len(table.X)) / len(probes)
 
 

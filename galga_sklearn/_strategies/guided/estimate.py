@@ -48,10 +48,8 @@ def fit_surrogate(table: Table, search: Search, active: Array | None) -> Surroga
         search.start_from(Structure.loads(warm_start.structure)) if warm_start.structure else None
     )
     record_new_errors(table, earlier)
-    X, y = (
-        table.domain.embed(table.X[rows]),
-        table.y if len(rows) == len(table.X) else table.y[rows],
-    )
+    X = table.domain.embed(table.X[rows])
+    y = table.y if len(rows) == len(table.X) else table.y[rows]  # a copy may be large
     structure = learn_outputs(
         earlier, X, y, table.tolerance.allowed(y), search, table.outputs.curves()
     )

@@ -45,7 +45,7 @@ class GuidedStrategy(Strategy):
         some = self._assess_active(predict_at_probes(surrogate, rng), rng)
         if active is None:
             return some
-        nearest = table.tree(table.X).query(table.domain.embed(some.points))[1]
+        nearest = table.nearest_rows(some.points)
         errors = np.maximum(some.errors, inactive_errors(some.model, table, active)[nearest])
         return replace(some, errors=errors, model=type(some.model)(some.model.template, table))
 
