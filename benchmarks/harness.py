@@ -19,7 +19,15 @@ from .report import RESULTS
 HERE, PACKAGE = Path(__file__).parent, Path(galga_sklearn.__file__).parent
 PROBLEM_FILES = [
     HERE / f"{name}.py"
-    for name in ("problems", "simulators", "uq", "unseen", "kinds", "curve_problems")
+    for name in (
+        "problems",
+        "simulators",
+        "uq",
+        "unseen",
+        "kinds",
+        "curve_problems",
+        "cheaper_problems",
+    )
 ]
 
 
