@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._domain.discrete import Categorical as Categorical
     from ._domain.discrete import Integer as Integer
     from ._domain.domain import Domain as Domain
+    from ._domain.fidelity import Fidelity as Fidelity
     from ._domain.periodic import Periodic as Periodic
     from ._exceptions import ConflictWarning as ConflictWarning
     from ._exceptions import ExtrapolationWarning as ExtrapolationWarning
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from ._strategies.base import Strategy as Strategy
     from ._strategies.paper import PaperStrategy as PaperStrategy
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # Imported on first use, so that workers and the command line do not wait for scikit-learn or numba.
 _HOMES = {
@@ -40,6 +41,7 @@ _HOMES = {
     "DelaunayLinearRegressor": "._regressors.delaunay",
     "Domain": "._domain.domain",
     "ExtrapolationWarning": "._exceptions",
+    "Fidelity": "._domain.fidelity",
     "GALGASampler": "._sampler.sampler",
     "GPRegressor": "._regressors.smooth",
     "HullKFold": "._selection.scoring",

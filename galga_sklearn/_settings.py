@@ -38,6 +38,7 @@ _AS_GIVEN = (
     "verbose",
     "partial",
     "along",
+    "jac",
 )
 
 
@@ -91,6 +92,8 @@ class Settings:
         self.axes = read_axes(params["axes"])
         is_valid = isinstance(params["along"], str) and params["along"] != ""
         self.of_curves = self.axes, optional("along", is_valid, "a name")
+        self.jac: bool = checked("jac", params["jac"] in (True, False), "True or False")
+        self.check_can_use("jac=True" * self.jac)
         self.random_state: object = params["random_state"]
         self.stored = self._as_stored(params)
 
@@ -107,6 +110,18 @@ class Settings:
         with config_context(print_changed_only=True):
             printed = re.sub(r" at 0x\w+|\s", "", repr(self._given_estimator))
         return "..." not in printed and vars(stored) == vars(self.goal) | {"estimator": printed}
+
+    def why_values_only(self) -> str:
+        """Why the model cannot use cheaper levels, gradients or runs outside the domain, if so."""
+        if not isinstance(self.estimator, str) or self.estimator not in (AUTO, "structured"):
+            return "unless you set estimator='auto'"
+        if not isinstance(self.strategy, GuidedStrategy):
+            return "unless you set strategy='guided'"
+        return "under noise" * self.noise.keeps_repeats
+
+    def check_can_use(self, what: str) -> None:
+        if what and (why := self.why_values_only()):
+            raise ValueError(f"The table cannot use {what} {why}.")
 
     def check_against(self, outputs: Outputs) -> None:
         outputs.check_axes(self.axes)

@@ -16,6 +16,8 @@ CONVERGED, MAX_EVALS, STALLED = "converged", "max_evals", "stalled"  # the reaso
 Record = TypeVar("Record")
 # Its name, inverse length scales and bends, whether it is of logarithms, and its nugget.
 NoisyKernel: TypeAlias = tuple[str, list[float], list[float], bool, float]
+# An axis of the unit cube, the outputs whose gradients by it are wrong (or none for all), and how.
+Disagreement: TypeAlias = tuple[int, list[int], str]
 
 
 @dataclass
@@ -31,6 +33,9 @@ class WarmStart:
     smoothed_at: int = 0  # the count of runs when those were tuned
     worst_outputs: list[int] = field(default_factory=list)  # if only some outputs are active
     keeps_one_kernel: bool = False  # whether "auto" keeps to the models that format 1 had
+    composition: str | None = None  # for `structure`, if there are levels, gradients or sources
+    disagreements: list[Disagreement] = field(default_factory=list)
+    cheaper: list["WarmStart"] = field(default_factory=list)  # one for each cheaper level
 
 
 @dataclass
@@ -79,6 +84,17 @@ class OutageLog:
 
 
 @dataclass
+class SourceState:
+    """What has become of the runs that `reuse` took from one source."""
+
+    checks: list[list[int]] = field(default_factory=list)  # a point, and its row in the source
+    is_taken: bool = False  # whether they are relied on
+    results: list[int] = field(default_factory=lambda: [0, 0])  # the range of those that are nodes
+    change: str = ""  # how the simulator differs from theirs, if it does
+    is_dismissed: bool = False  # whether the user has then gone on without them
+
+
+@dataclass
 class RunState:
     seed: int
     round: int = 0  # with the seed, the whole random state
@@ -94,6 +110,7 @@ class RunState:
     outage: OutageLog = field(default_factory=OutageLog)
     input_labels: list[str] | None = None
     constants: dict[str, str] | None = None  # that an adapter holds fixed
+    sources: list[SourceState] = field(default_factory=list)
 
     def forget_columns(self) -> None:
         """Drop what is kept for each column of the table, since those have changed."""
@@ -137,7 +154,13 @@ def restore(kind: type[Record], stored: dict[str, Any]) -> Record:
     stored = upgraded(stored)
     inner = _inner_records(kind)  # type: ignore[arg-type]
     present = [key for key in inner if stored.get(key) is not None]
-    return kind(**stored | {key: restore(inner[key], stored[key]) for key in present})
+    return kind(**stored | {key: _restore_each(inner[key], stored[key]) for key in present})
+
+
+def _restore_each(kind: type, stored: Any) -> object:
+    if isinstance(stored, list):
+        return [restore(kind, each) for each in stored]
+    return restore(kind, stored)
 
 
 @cache

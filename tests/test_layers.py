@@ -35,6 +35,7 @@ LAYERS = [
         "_labels",
         "_migrations",
         "_optional",
+        "_packing",
         "_scaling",
         "_signals",
         "_state",

@@ -44,8 +44,9 @@ def findings(review: Review) -> str:
     ]
     if np.sum(~is_idle) > 1 and not linked.any() and swaps.are_all_known:
         said.append(f"the effects of {_listed(names[~is_idle])} add up")
-    moving = [_motions(curve, review.table, swaps, names) for curve in surrogate.whole.curves]
-    return "; ".join([*dict.fromkeys(moving), *said, *surrogate.findings()])
+    moving = [_motions(curve, review.table, swaps, names) for curve in surrogate.curves]
+    wrong = [f"{how}, and were set aside" for _, _, how in table.warm_start.disagreements]
+    return "; ".join([*dict.fromkeys(moving), *said, *surrogate.findings(), *wrong])
 
 
 def _motions(curve: AlignedCurve, table: Table, swaps: "_Swaps", names: Array) -> str:

@@ -6,57 +6,47 @@ from functools import cached_property
 
 import numpy as np
 
+from .._models.table import Level
 from .._noise import Noise
 from .._runs.ledger import Ledger
 from .._settings import Settings
 from .._state import Round, WarmStart
 from .._strategies.assessment import Assessment, RoundTable
 from .._strategies.gaps import Gaps
+from .._strategies.guided.composite import FEWEST_NODES
 from .._strategies.guided.estimate import CrossCheck, cross_check
 from .._strategies.undefined import with_borders
 from .._strategies.unknown import Unknown, completed, with_unknown
 from .._types import Array
+from .tables import table_as_run
 
 
 class Review:
     """It copies what it needs from the ledger, so a thread can work on it while results arrive."""
 
     def __init__(
-        self, settings: Settings, ledger: Ledger, n_results: int, warm_start: WarmStart
-    ) -> None:
+        self, settings: Settings, ledger: Ledger, n_results: int, warm_start: WarmStart,
+        level: int | None = None,
+    ) -> None:  # fmt: skip
+        """`level` is for the review of a cheaper one, which keeps its `warm_start` up to date."""
         self.strategy, self._noise = settings.strategy, settings.noise
-        self.n_results, self.prior_warm_start = n_results, warm_start
-        points, X, rows = ledger.resampled(n_results, average=not settings.noise.keeps_repeats)
-        self.layout, self._rows = ledger.layout, rows
-        void, done = set(ledger.state.outage.void), set(points.tolist())
-        tried = {run.point for i, run in enumerate(ledger.results[:n_results]) if i not in void}
-        self.n_runs = len(points)  # those that succeeded
-        self._as_run = RoundTable(
-            X=ledger.domain.to_unit(X),
-            y=np.reshape([row.y for row in rows], (len(rows), ledger.outputs.width)),
-            pending=ledger.unit([]),
-            failed=ledger.unit(
-                [p for p in sorted(tried - done) if done.isdisjoint(ledger.alike(p))]
-            ),
-            ids=points,
-            rounds=np.array([ledger.points[point].round for point in points], dtype=int),
-            tolerance=ledger.outputs.fit_tolerance(settings.tolerance),
-            domain=ledger.domain,
-            seed=ledger.state.seed,
-            max_evals=settings.max_evals,
-            outputs=ledger.outputs,
-            missing=None,
-            is_noisy=settings.noise.keeps_repeats,
-            well_spaced=settings.strategy._spaces_its_nodes,
-            warm_start=deepcopy(warm_start),
-            iteration=ledger.state.round,
-            memory={},
-            estimator=settings.estimator,
-        )
+        self.n_results, self.prior_warm_start, self.layout = n_results, warm_start, ledger.layout
+        self._fidelity, self._cheaper = ledger.domain.fidelity, list[Review]()
+        if level is None:
+            level, warm_start = ledger.domain.dearest, deepcopy(warm_start)
+            warm_start.cheaper = warm_start.cheaper or [WarmStart() for _ in range(level)]
+            pairs = enumerate(warm_start.cheaper)
+            self._cheaper = [Review(settings, ledger, n_results, own, at) for at, own in pairs]
+        self._as_run, self._rows = table_as_run(settings, ledger, n_results, warm_start, level)
+        self.n_runs = len(self._rows)  # those that succeeded
 
     @cached_property
     def _fitted(self) -> tuple[RoundTable, Noise, Unknown | None]:
         runs, rows = self._as_run, self._rows
+        if self._fidelity and self._cheaper:
+            levels = zip(self._fidelity.labels, self._fidelity.costs, self._cheaper, strict=False)
+            cheaper = [Level(label, cost, review.table) for label, cost, review in levels]
+            runs = replace(runs, cheaper=dict(enumerate(cheaper)))
         if not (self.layout.curves and any(row.doubt.any() or row.lacks.any() for row in rows)):
             return *self._noise.fit(runs), None
         runs, unknown = completed(runs, rows)
@@ -92,7 +82,8 @@ class Review:
         lattice = table.domain.lattice
         # An estimate needs a simplex and a node to leave out, unless the domain has fewer points.
         n_points = np.inf if lattice is None else max(len(lattice), 2)
-        if len(table.apart) >= min(table.n_dims + 2, n_points):
+        fewest = FEWEST_NODES if table.is_composite else table.n_dims + 2
+        if len(table.apart) >= min(fewest, n_points):
             assessment = self.noise.assess(self.strategy, table, rng)
         if table.is_complete:  # nothing is left to estimate
             probes = table.probes(table.n_probes, rng)
@@ -146,7 +137,7 @@ class Reviews:
 
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self.settings, self.ledger = settings, ledger
-        self._kept: dict[tuple[int, int], Review] = {}
+        self._kept: dict[tuple[int, int, int], Review] = {}
 
     def latest(self) -> Review:
         state, n_results = self.ledger.state, len(self.ledger.results)
@@ -157,7 +148,8 @@ class Reviews:
 
     def at(self, n_results: int, warm_start: WarmStart) -> Review:
         state = self.ledger.state
-        key = n_results, sum(index < n_results for index in state.outage.void)
+        n_void = sum(index < n_results for index in state.outage.void)
+        key = n_results, n_void, len(self.ledger.sources_in_use())
         if key not in self._kept:
             audited = state.audit and state.audit.n_results
             self._kept = {each: review for each, review in self._kept.items() if each[0] == audited}

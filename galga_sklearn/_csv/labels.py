@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 from .._domain.discrete import Categorical
+from .._domain.fidelity import Fidelity
 from .._domain.space import Space
 from .numbers import is_missing, read_number
 from .text import label, split_lines
@@ -14,7 +15,11 @@ Labels: TypeAlias = Mapping[str, Sequence[object]]  # of each category, by its n
 
 def labels_of(space: Space, names: list[str] | None = None) -> Labels:
     pairs = zip(names or space.names, space.inputs, strict=True)
-    return {name: each.labels for name, each in pairs if isinstance(each, Categorical)}
+    return {
+        name: each.labels
+        for name, each in pairs
+        if isinstance(each, Categorical | Fidelity) and not each.is_ordered
+    }
 
 
 def as_text(text: str) -> str:

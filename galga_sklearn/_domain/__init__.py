@@ -4,7 +4,7 @@ import numpy as np
 
 from .._labels import as_floats, in_order
 from .._types import Array
-from . import discrete, distribution, periodic  # noqa: F401 (which registers their kinds)
+from . import discrete, distribution, fidelity, periodic  # noqa: F401 (which registers their kinds)
 
 
 def log_columns(X: object, columns: Array, names: list[str] | None = None) -> Array:

@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Array
+from .calling import Caller
 from .constraints import MOST_TIED
 from .inputs import Input, LogInput
 from .measure import EXTENT_SAMPLE, Measure
@@ -25,7 +26,7 @@ class Domain(Measure):
     Parameters
     ----------
     bounds : dict of name to input, or list of inputs
-        Each is a pair (low, high), an `Integer`, a `Categorical`, a `Periodic` or a
+        Each is a pair (low, high), an `Integer`, a `Categorical`, a `Periodic`, a `Fidelity` or a
         distribution of `scipy.stats`. With `queries` it may be left out, for the box around them.
     log_scale : sequence of str or int, default=()
         The inputs that are interpolated in their logarithm and, unless they have a distribution,
@@ -43,7 +44,12 @@ class Domain(Measure):
     inputs : list
         An object for each input, in the same order.
     low, high, log, free : ndarray of shape (D,)
-        What a table spans of each input, whether it is a log axis, and whether it varies.
+        What a table spans of each input, whether it is a log axis, and whether it varies. A
+        `Fidelity` counts as pinned at its dearest level.
+    fidelity, level_axis : Fidelity and int, or None
+        That input, if there is one, and its position.
+    claimed : Domain
+        The same domain without that input, as `predict` and the exports have it.
 
     Examples
     --------
@@ -70,6 +76,25 @@ class Domain(Measure):
             return False
         ours = self.settings()
         return ours == other.as_stored(ours["bounds"]).settings()
+
+    @property
+    def claimed(self) -> "Domain":
+        """It has the same unit cube, since the level is no axis of that."""
+        if (axis := self.level_axis) is None:
+            return self
+        self._claimed.labels = self.labels and self.labels[:axis] + self.labels[axis + 1 :]
+        return self._claimed
+
+    @cached_property
+    def _claimed(self) -> "Domain":
+        inputs = dict(zip(self.names, self.declared, strict=True))
+        del inputs[self.names[level := self.level_axis or 0]]
+        texts = [each for each in self.constraints if isinstance(each, str)]
+        others = [each for axis, each in enumerate(self.inputs) if axis != level]
+        predicates = [partial(_at_dearest, each, others, level) for each in self._predicates]
+        queries = None if self.queries is None else self.without_level(self.decode(self.queries))
+        bounds = inputs if self.named or texts else list(inputs.values())
+        return Domain(bounds, constraints=texts + predicates, queries=queries)
 
     def as_stored(self, bounds: object) -> "Domain":
         """This domain with the inputs of stored `bounds`, if those are the same in another form.
@@ -116,7 +141,7 @@ class Domain(Measure):
             True inside the bounds and constraints, if the point is also typical of any
             distributions or queries.
         """
-        return self.remoteness(self.read_points(X, anywhere=True)) <= 1
+        return self.remoteness(self.read_at_dearest(X, anywhere=True)) <= 1
 
     def remoteness(self, X: Array) -> Array:
         """How untypical each point is: up to 1 if it is covered, and inf if it is not allowed."""
@@ -221,6 +246,12 @@ class Domain(Measure):
             return usual
         points = self.from_unit(self.sample(EXTENT_SAMPLE, 0, unit=True))
         return max(usual, float(self._squared_score(points).max()))
+
+
+def _at_dearest(predicate: Caller, others: list[Input], axis: int, x: Array) -> object:
+    """A predicate takes a point as the simulator does, and so with its level."""
+    codes = [each.encode(x[[at]])[0] for at, each in enumerate(others)]
+    return predicate.each(np.insert(codes, axis, predicate.inputs[axis].high)[None])[0]
 
 
 def restore_domain(stored: Mapping[str, Any]) -> Domain:

@@ -177,7 +177,7 @@ def read_input(name: str, given: object, log: bool = False) -> Input:
             given = Input(*as_floats(given).reshape(2).tolist())
         except (TypeError, ValueError):
             raise ValueError(
-                "bounds must be (low, high) pairs, Integer, Categorical, Periodic or "
+                "bounds must be (low, high) pairs, Integer, Categorical, Periodic, Fidelity or "
                 f"distributions of scipy.stats; {name!r} has {given!r}."
             ) from None
     low, high = given.low, given.high

@@ -65,6 +65,11 @@ class Measure(Space):
     def _read_constraints(self) -> None:
         texts = [each for each in self.constraints if isinstance(each, str)]
         self.inequalities = Inequalities(texts, self.names, self.inputs)
+        if self.level_axis is not None and self.inequalities.A[:, self.level_axis].any():
+            raise ValueError(
+                f"A constraint cannot have {self.names[self.level_axis]!r}: every level of a "
+                "Fidelity has the same domain."
+            )
         self._predicates = [
             Caller(each, self.names, self.inputs, "A constraint")
             for each in self.constraints
@@ -169,7 +174,7 @@ class Measure(Space):
         if getattr(queries, "ndim", 2) > 2:
             raise ValueError("queries must be (n, D). Flatten a chain's walkers into its rows.")
         try:
-            points = self.admit(self.read_points(queries))
+            points = self.admit(self.read_at_dearest(queries))
         except ValueError as error:
             raise ValueError(str(error).replace("X ", "queries ", 1)) from None
         if len(points) > MOST_QUERIES:

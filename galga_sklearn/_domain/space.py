@@ -11,6 +11,7 @@ from .._labels import as_floats, column_names, fields, in_order, plain_points, u
 from .._types import Array
 from .calling import decode
 from .discrete import Categorical, Integer
+from .fidelity import Fidelity
 from .inputs import Input, read_input
 
 
@@ -24,7 +25,7 @@ class Space:
     # A pickle leaves these out, and cached properties too, since they follow from the rest.
     _DERIVED: ClassVar[set[str]] = {
         "least", "most", "has_numbers_only", "log", "low", "high", "free", "varying", "n_free",
-        "widths", "is_continuous", "is_ordered", "has_walls",
+        "widths", "is_continuous", "is_ordered", "has_walls", "fidelity", "level_axis",
     }  # fmt: skip
 
     def __init__(self, bounds: object, log_scale: object = ()) -> None:
@@ -48,6 +49,14 @@ class Space:
         inputs = [read_input(*item, axis in logged) for axis, item in enumerate(bounds.items())]
         if all(each.low == each.high for each in inputs):
             raise ValueError("bounds pin every input; at least one needs low < high.")
+        levels = [(axis, each) for axis, each in enumerate(inputs) if isinstance(each, Fidelity)]
+        if len(levels) > 1:
+            raise ValueError(
+                f"Only one input can be a Fidelity; got {[self.names[a] for a, _ in levels]}. Give "
+                "the levels names, and let the simulator look up its settings for each."
+            )
+        self.level_axis: int | None = levels[0][0] if levels else None
+        self.fidelity: Fidelity | None = levels[0][1] if levels else None
         self.least, self.most = np.array([each.limits for each in inputs], dtype=float).T
         self.has_numbers_only = all(each.is_ordered for each in inputs)
         self._span(inputs)
@@ -147,6 +156,50 @@ class Space:
         for (axis, each), column in zip(self.varying, unit.T, strict=True):
             X[:, axis] = each.wrap(each.from_unit(column))
         return self.nearest(X)
+
+    @property
+    def costs(self) -> tuple[float, ...]:
+        """Of a run at each level, from the cheapest. Without a `Fidelity` there is one level."""
+        return self.fidelity.costs if self.fidelity else (1.0,)
+
+    @property
+    def dearest(self) -> int:
+        return len(self.costs) - 1
+
+    def levels_of(self, X: Array) -> Array:
+        """The place of each point's level."""
+        if self.fidelity is None:
+            return np.zeros(len(X), int)
+        return self.fidelity.places(X[:, self.level_axis])
+
+    def at_levels(self, unit: Array, levels: Array | int) -> Array:
+        """`from_unit`, at other levels than the dearest."""
+        X = self.from_unit(unit)
+        if self.fidelity is not None:
+            X[:, self.level_axis] = np.take(self.fidelity.codes, levels)
+        return X
+
+    def without_level(self, X: Array) -> Array:
+        return X if self.level_axis is None else np.delete(X, self.level_axis, axis=1)
+
+    def read_at_dearest(self, X: object, *, anywhere: bool = False) -> Array:
+        """`read_points` for points that the claim may be about. They need no level."""
+        if self.fidelity is None or (axis := self.level_axis) is None:
+            return self.read_points(X, anywhere=anywhere)
+        name, given = (self.labels or self.names)[axis], column_names(X)
+        if name not in given if given else np.shape(np.array(X, object))[1:] != (len(self.names),):
+            names, inputs = (each[:axis] + each[axis + 1 :] for each in (self.names, self.inputs))
+            others = Space(dict(zip(names, inputs, strict=True)))
+            others.labels = self.labels and [each for each in self.labels if each != name]
+            points = others.read_points(X, anywhere=anywhere)
+            return np.insert(points, axis, self.fidelity.high, axis=1)
+        points = self.read_points(X, anywhere=anywhere)
+        for row in np.flatnonzero(~np.isclose(points[:, axis], self.fidelity.high, 1e-5, 0)):
+            raise ValueError(
+                f"Row {row} of X has another {name!r} than {self.fidelity.labels[-1]!r}, the level "
+                "that the table is of. Leave that input out."
+            )
+        return points
 
     def holds(self, X: Array) -> bool:
         """Whether every point lies within what a table spans."""
@@ -254,6 +307,11 @@ class Space:
         """A copy of `X` inside the bounds. A point further out than rounding is refused."""
         inside = self.nearest(X)
         is_off = np.abs(X - inside) > self.rounding(inside)
+        for row in np.flatnonzero(is_off[:, self.level_axis]) if self.fidelity else ():
+            name, value = self.names[self.level_axis or 0], X[row, self.level_axis]
+            raise ValueError(
+                f"Row {row} of X has {value:g} for {name!r}, which is {self.fidelity}."
+            )
         self._refuse(X, is_off & (X.clip(self.least, self.most) != X), "is outside the bounds")
         is_whole = [each.is_whole for each in self.inputs]
         self._refuse(X, is_off & is_whole & (X.round() != X), "is not a whole number")

@@ -12,9 +12,10 @@ from typing import Self
 
 import numpy as np
 
-from .._gp.basis import Basis, BasisErrors
+from .._gp.basis import Basis, BasisErrors, skeleton_gradients
 from .._gp.compiled.error_bars import Conditioning, Scaling, read_moments
 from .._gp.compiled.expansion import SAME_POINT, Expansion
+from .._gp.gradients import Gradients
 from .._gp.posterior import Moments
 from .._gp.process import GaussianProcess, label_rows
 from .._gp.structure import Structure
@@ -45,22 +46,25 @@ class Emulator:
     """Outputs `y`, (n, K), at points `X`, read through a structure.
 
     `allowed` gives the tolerance of some values, and `duplicates` is as for a `Posterior`.
+    `gradients` need a structure without alignments.
     """
 
     def __init__(
         self, structure: Structure, X: Array, y: Array, allowed: Callable[[Array], Array],
-        duplicates: Array | None = None,
+        duplicates: Array | None = None, gradients: Gradients | None = None,
     ) -> None:  # fmt: skip
         self.y, self.structure = y, (structure := structure.for_outputs(y))
         self.curves = [AlignedCurve(each, X, y, None) for each in structure.alignments]
         self.plain, self.basis = not_in(self.curves, y.shape[1]), None
         columns = with_shapes(y, [layer.shapes for layer in self.layers], self.plain)
         if structure.skeleton:
-            self.basis = Basis.of_skeleton(columns, structure.skeleton, structure.is_logged)
+            chosen = columns, structure.skeleton, structure.is_logged
+            self.basis = Basis.of_skeleton(*chosen, gradients)
+            gradients = gradients and skeleton_gradients(gradients, *chosen)
             columns = self.basis.columns
         self._columns, self._allowed = columns, allowed
         labels = label_rows(structure, X, columns, self._units) if structure.pieces[1:] else None
-        self.process = GaussianProcess(structure, X, columns, labels, duplicates)
+        self.process = GaussianProcess(structure, X, columns, labels, duplicates, gradients)
         self._kept: Array | slice = slice(None)  # the columns that are read, if there is no basis
 
     @property
@@ -98,17 +102,17 @@ class Emulator:
             plain, [curve.read_with_derivatives(*both) for curve, *both in curves]
         )
 
-    def moments(self, X: Array, labels: Array) -> Moments:
+    def moments(self, X: Array) -> Moments:
         """The moments within the piece that each point is taken to lie in."""
         motions = [curve.motion_moments(X) for curve in self.curves]
-        return self._read_moments(X, self.process.moments(X, labels), motions)
+        return self._read_moments(X, self.process.moments(X), motions)
 
-    def in_another_piece(self, X: Array, labels: Array, mean: Array) -> tuple[Array, Array]:
+    def in_another_piece(self, X: Array, mean: Array) -> tuple[Array, Array]:
         """The chance that each point lies in another piece, and the outputs in the likeliest."""
         if (classifier := self.process.classifier) is None:
             return np.zeros(len(X)), mean
         present, chances = np.array(list(self.process.pieces)), classifier.chances(X)
-        chances[labels[:, None] == present] = 0
+        chances[self.process.piece_at(X)[:, None] == present] = 0
         return chances.sum(axis=1), self.predict(X, present[chances.argmax(axis=1)])
 
     def covariance(self, X: Array) -> Array:
@@ -120,6 +124,9 @@ class Emulator:
         stds = np.sqrt(total.diagonal())
         of_motion = sum(layer.motion.correlation(X) for layer in self.layers) / len(self.layers)
         return (total + of_motion * np.outer(stds, stds)) / 2
+
+    def metric_coordinates(self, X: Array) -> Array:
+        return self.process.metric_coordinates(X)
 
     def loo_predict(self) -> Array:
         """Predict each node from the others in its piece."""
@@ -139,10 +146,10 @@ class Emulator:
             means, stds = map(self._with_motions, read_moments(self.expansion, parts, X))
             motions = list(map(Moments, means[1], stds[1]))
             return self._read_moments(unit, Moments(means[0], stds[0]), motions).std
-        mean, std = self.moments(unit, labels := self.process.piece_at(unit))
+        mean, std = self.moments(unit)
         if self.process.classifier is None:
             return std
-        chance, other = self.in_another_piece(unit, labels, mean)
+        chance, other = self.in_another_piece(unit, mean)
         chance[self.process.nodes.query(unit)[0] < SAME_POINT] = 0
         return np.hypot(std, np.sqrt(chance)[:, None] * (other - mean))
 

@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._gp.basis import can_log, choose_skeleton, in_logs, with_logs
-from .._gp.learning import Search, is_due, learn
+from .._gp.basis import can_log, choose_skeleton, in_logs, skeleton_gradients, with_logs
+from .._gp.gradients import Gradients
+from .._gp.learning import Search, is_due, learn, learn_with_gradients
 from .._gp.structure import Alignment, Structure
 from .._types import Array
 from .alignment import search as aligning
@@ -53,6 +54,16 @@ def learn_outputs(
     return found if error(found) < _CONFIRMED * error(plainer) else plainer
 
 
+def curves_among(curves: Sequence[CurveAt], columns: Array) -> list[CurveAt]:
+    """Those curves that lie wholly among some `columns`, by their places there."""
+    kept = []
+    for whole, positions in curves:
+        here = np.intersect1d(columns, whole, return_indices=True)[1]
+        if len(here) == len(whole) and len(steps := np.unique(np.diff(here))) == 1:
+            kept.append((range(here[0], here[-1] + 1, steps[0]), positions))
+    return kept
+
+
 def _search_curves(
     earlier: list[Alignment], X: Array, y: Array, allowed: Array, curves: Sequence[CurveAt]
 ) -> list[Alignment]:
@@ -72,7 +83,30 @@ def _learn_columns(
     layers = [layer for curve in aligned for layer in curve.layers]
     y = with_shapes(y, [layer.shapes for layer in layers], plain)
     allowed = with_shapes(allowed, [layer.allowed for layer in layers], plain)
-    skeleton, is_logged = choose_skeleton(y, allowed)
+    structure, y, units = _with_basis(structure, y, allowed, n_outputs)
+    is_reduced = aligned or structure.skeleton
+    return learn(structure if is_reduced else structure.plain(), X, y, units, search)
+
+
+def learn_outputs_with_gradients(
+    earlier: Structure | None, of_values: Structure, X: Array, y: Array, allowed: Array,
+    gradients: Gradients,
+) -> Structure:  # fmt: skip
+    """The like of a structure `of_values` that uses the gradients too. It aligns no curves."""
+    structure, columns, units = _with_basis(of_values.plain(), y, allowed, y.shape[1], gradients)
+    if structure.skeleton:
+        gradients = skeleton_gradients(gradients, y, structure.skeleton, structure.is_logged)
+    else:
+        structure = structure.plain()
+    return learn_with_gradients(earlier, structure, X, columns, units, gradients)
+
+
+def _with_basis(
+    structure: Structure, y: Array, allowed: Array, n_outputs: int,
+    gradients: Gradients | None = None,
+) -> tuple[Structure, Array, Array]:  # fmt: skip
+    """The structure with a basis for `y`, the columns that are left to model, and their units."""
+    skeleton, is_logged = choose_skeleton(y, allowed, gradients)
     if skeleton:
         y, logged = y[:, skeleton], is_logged & can_log(y[:, skeleton])
         y, allowed = with_logs(y, logged), in_logs(allowed[:, skeleton], y, logged)
@@ -80,4 +114,4 @@ def _learn_columns(
     structure = replace(
         structure, skeleton=skeleton, is_logged=is_logged, units=units.tolist(), n_outputs=n_outputs
     )
-    return learn(structure if aligned or skeleton else structure.plain(), X, y, units, search)
+    return structure, y, units

@@ -15,7 +15,7 @@ from .._regressors.user_units import attach_claim, fit_in_user_units
 from .._types import Array, Regressor
 from .claim import A_FUNCTION, Claim, as_cell, decoded, describe_domain, encoded, read_claim
 
-FORMAT = 3
+FORMAT = 4
 _OTHER_MODEL = "The error is unknown, because the file's claim is about another estimator."
 
 

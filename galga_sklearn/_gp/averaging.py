@@ -9,6 +9,7 @@ from .._types import Array
 from .compiled.error_bars import LARGEST_STD
 from .compiled.expansion import Summand
 from .families import OF_STRETCHES
+from .gradients import Gradients
 from .posterior import Moments, Posterior
 from .structure import Group
 from .transforms import nonzero
@@ -27,12 +28,16 @@ class ModelAverage:
     """The components of a `group` that have weight, for the outputs `columns` of `y`."""
 
     def __init__(
-        self, group: Group, columns: Array, X: Array, y: Array, duplicates: Array | None
-    ) -> None:
+        self, group: Group, columns: Array, X: Array, y: Array, duplicates: Array | None,
+        gradients: Gradients | None = None,
+    ) -> None:  # fmt: skip
         self.columns, self.X, y = columns, X, y[:, columns]
         used = sorted((c for c in group if c.weight), key=lambda c: -c.weight)
         self.weights = np.array([c.weight for c in used])
-        self.posteriors = [Posterior(c.kernel(X.shape[1]), X, y, duplicates) for c in used]
+        own = gradients and gradients.of_outputs(columns)
+        self.posteriors = [
+            Posterior(c.kernel(X.shape[1]), X, y, duplicates, gradients=own) for c in used
+        ]
 
     def mean(self, of: Callable[[Posterior], Array]) -> Array:
         """It is taken about the first, so that components which agree lose nothing to rounding."""

@@ -13,6 +13,7 @@ import numpy as np
 from .._scaling import binary_scale
 from .._types import Array
 from .compiled.error_bars import LARGEST_STD
+from .gradients import Gradients
 from .groups import VALUES_AT_ONCE
 from .posterior import Moments
 
@@ -21,6 +22,7 @@ _TRUNCATION = 0.2  # in tolerances: the root of the sum over all runs of an outp
 _ROUNDING = 1e-7  # of an output's range, below which the updated norms mean nothing
 _CLEARLY_FEWER = 0.7  # columns, for which logarithms are worth the time of their exponentials
 _WIDEST_RATIO = 1e-12  # of the least to the largest value of a column that is logged
+_REACH = 0.25  # of an input's range, over which a gradient counts as a change of the outputs
 LARGEST_LOG = 700  # whose exponential is finite
 
 
@@ -29,19 +31,31 @@ def can_log(y: Array) -> Array:
     return y.min(axis=0) > _WIDEST_RATIO * y.max(axis=0).clip(0)
 
 
-def choose_skeleton(y: Array, allowed: Array) -> tuple[list[int], bool]:
+def choose_skeleton(
+    y: Array, allowed: Array, gradients: Gradients | None = None
+) -> tuple[list[int], bool]:
     """The skeleton, which is empty if it would save little, and whether it is of logarithms."""
+
+    def pivots(logged: Array, units: Array) -> list[int]:
+        values = with_logs(y, logged)
+        changes = _mean(values) + _changes(gradients, y, logged) if gradients else y[:0]
+        return _pivots(np.vstack([values, changes], dtype=float), units)
+
     if y.shape[1] <= _FEWEST_OUTPUTS:
         return [], False
-    skeleton, is_logged = _pivots(y.astype(float), allowed.min(axis=0)), False
+    skeleton, is_logged = pivots(np.zeros(y.shape[1], bool), allowed.min(axis=0)), False
     if (logged := can_log(y)).any():
-        units = in_logs(allowed, y, logged).min(axis=0)
-        of_logs = _pivots(with_logs(y, logged), units)
+        of_logs = pivots(logged, in_logs(allowed, y, logged).min(axis=0))
         # A small table has room for no more columns than rows, so one fewer is then clear enough.
         share = _CLEARLY_FEWER if len(skeleton) < len(y) / 2 else 1
         if is_logged := len(of_logs) < share * len(skeleton):
             skeleton = of_logs
     return (sorted(skeleton), is_logged) if len(skeleton) < y.shape[1] / 2 else ([], False)
+
+
+def _changes(gradients: Gradients, y: Array, logged: Array) -> Array:
+    """Further rows that the basis should span, since a few runs with gradients show many shapes."""
+    return _REACH * gradients.divided(np.where(logged, y, 1)).values[gradients.known]
 
 
 def _pivots(values: Array, units: Array) -> list[int]:
@@ -76,6 +90,15 @@ def in_logs(allowed: Array, y: Array, logged: Array) -> Array:
     return np.minimum(result, LARGEST_LOG, out=result, where=logged)
 
 
+def skeleton_gradients(
+    gradients: Gradients, y: Array, skeleton: list[int], is_logged: bool
+) -> Gradients:
+    """The gradients of a basis's columns."""
+    y, known = y[:, skeleton], np.where(gradients.known, 1.0, np.nan)[..., None]
+    own = Gradients(gradients.directions, known * gradients.values[..., skeleton])
+    return own.divided(np.where(is_logged & can_log(y), y, 1))
+
+
 class Basis:
     """Outputs are ``(columns - centre) @ matrix + offset``, or the exponential where `logged`.
 
@@ -102,19 +125,23 @@ class Basis:
         return self._affine[-1]
 
     @classmethod
-    def of_skeleton(cls, y: Array, skeleton: list[int], is_logged: bool) -> Self:
+    def of_skeleton(
+        cls, y: Array, skeleton: list[int], is_logged: bool, gradients: Gradients | None = None
+    ) -> Self:
         logged = is_logged & can_log(y)
         columns = with_logs(y[:, skeleton], logged[skeleton])
-        scale = binary_scale(centred := columns - _mean(columns))
+        changes = _changes(gradients, y, logged) if gradients else y[:0]
+        scale = binary_scale(centred := np.vstack([columns - _mean(columns), changes[:, skeleton]]))
         inverse = np.linalg.pinv(centred / scale, 1e-12)
         affine, truncation = np.empty((len(skeleton) + 1, y.shape[1])), np.empty(y.shape[1])
         size = max(VALUES_AT_ONCE // len(y), 1)
         for part in (slice(at, at + size) for at in range(0, y.shape[1], size)):
             values = with_logs(y[:, part], logged[part])
-            values = values - (offset := _mean(values))
+            values = np.vstack([values - (offset := _mean(values)), changes[:, part]])
             affine[:, part] = np.vstack([inverse @ values / scale[:, None], offset])
             truncation[part] = _norms(centred @ affine[:-1, part] - values)
-        return cls(columns, affine, logged, truncation / max(len(y) - len(skeleton), 1) ** 0.5)
+        freedom = max(len(centred) - len(skeleton), 1)
+        return cls(columns, affine, logged, truncation / freedom**0.5)
 
     def of_outputs(self, chosen: Array) -> Self:
         other = copy(self)

@@ -14,6 +14,7 @@ from .warps import ExponentialWarp, PowerWarp
 
 _MOST_CURVED = 4  # inputs, above which a quadratic ridge has too many terms to learn
 _MOST_ROTATED = 10  # inputs, above which a rotation has too many parameters to learn
+_MOST_ADDITIVE = 24  # inputs with gradients, since the time then grows with their cube
 
 
 class Family(NamedTuple):
@@ -32,6 +33,7 @@ class Family(NamedTuple):
     trend: bool = False  # a second, smoother Gaussian kernel is added
     plain: bool = False  # it has only the parameters of `GPRegressor`, and interpolates exactly
     log: bool = False  # whether a plain kernel models the logarithm of positive outputs
+    gradients: bool = False  # it has a nugget for the gradients along each input
 
     @property
     def warp(self) -> type[ExponentialWarp] | type[PowerWarp]:
@@ -41,6 +43,8 @@ class Family(NamedTuple):
         """Whether it can be learned, and differs from every other family, in so many inputs."""
         if n_dims == 1:
             return not (self.additive or self.rotated)
+        if self.gradients and self.additive:
+            return n_dims <= _MOST_ADDITIVE
         return not self.rotated or n_dims <= _MOST_ROTATED
 
 
@@ -53,6 +57,12 @@ STRUCTURED = {
     "ridge": Family(gaussian, "additive", additive=True, ridge=True),
     # Without this, a Gaussian ridge smooths over a curved kink, and nothing shows that it is one.
     "ridge matern": Family(matern52, "additive matern", additive=True, ridge=True),
+}
+WITH_GRADIENTS = {
+    f"{name} with gradients": family._replace(
+        gradients=True, parent=family.parent and f"{family.parent} with gradients"
+    )
+    for name, family in STRUCTURED.items()
 }
 # Within a stretch of a spectrum, the inputs act through a few combinations. One profile between
 # the two above serves as well as both, and is read in half the time.
@@ -81,7 +91,7 @@ _PLAIN = {
     for kernel, profile in PLAIN_PROFILES.items()
     for log in (True, False)
 }
-FAMILIES = STRUCTURED | OF_STRETCHES | _ONLY_STORED | _PLAIN
+FAMILIES = STRUCTURED | WITH_GRADIENTS | OF_STRETCHES | _ONLY_STORED | _PLAIN
 
 
 class Prior(NamedTuple):
@@ -97,7 +107,7 @@ def _fixed(value: float) -> Prior:
     return Prior(value, np.inf, value, value)
 
 
-# Inverse length scales and the nugget are logarithms, and shares are logits.
+# Inverse length scales and the nuggets are logarithms, and shares are logits.
 _PRIORS = {
     "inverse length": Prior(0, 2, -7, 5),  # from no effect, to finer than the nodes can resolve
     "pole": Prior(0, 0.7, -7, 7),
@@ -109,6 +119,7 @@ _PRIORS = {
     "ridge share": Prior(0, 3, -20, 12),
     "trend inverse length": Prior(-0.5, 1, -7, 3),
     "trend share": Prior(3, 4, -10, 22),
+    "gradient nugget": Prior(-16, 8, -25, 12),  # from exact, to useless
     "nugget": Prior(-24, 10, -25, -3),
     "power": Prior(0.5, 1, -1, 1),  # of the Box-Cox transform
 }
@@ -132,6 +143,7 @@ def layout(name: str, n_dims: int) -> dict[str, slice]:
         "ridge share": family.ridge,
         "trend inverse length": family.trend * n_dims,
         "trend share": family.trend,
+        "gradient nugget": family.gradients * n_dims,
         "nugget": 1,
         "power": 1,
     }

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Array
+from .gradients import Gradients
 from .kernels import Kernel
-from .likelihood import Likelihood
+from .likelihood import Likelihood, likelihood_of
 from .posterior import Posterior
 from .search import columns_to_tune_on, retune, search
 from .structure import Group, best_of
@@ -18,28 +19,38 @@ _GAIN, _GAIN_PER_NODE = 4, 0.15  # in the log likelihood, that a further group m
 VALUES_AT_ONCE = 2**20  # for the sake of memory
 
 
-def columns_of(groups: list[Group], X: Array, y: Array) -> list[Array]:
+def columns_of(
+    groups: list[Group], X: Array, y: Array, gradients: Gradients | None = None
+) -> list[Array]:
     """Each output goes to the group whose best kernel predicts it best when nodes are left out."""
     if len(groups) == 1:
         return [np.arange(y.shape[1])]
-    kernels = [best_of(group).kernel(X.shape[1]) for group in groups]
-    parts = np.array_split(y, 1 + y.size // VALUES_AT_ONCE, axis=1)
-    costs = [np.concatenate([Posterior(k, X, part).loo_cost() for part in parts]) for k in kernels]
+
+    def cost(group: Group, part: slice) -> Array:
+        kernel, own = best_of(group).kernel(X.shape[1]), gradients and gradients.of_outputs(part)
+        return Posterior(kernel, X, y[:, part], gradients=own).loo_cost()
+
+    size = max(VALUES_AT_ONCE // len(y), 1)
+    parts = [slice(at, at + size) for at in range(0, y.shape[1], size)]
+    costs = [np.concatenate([cost(group, part) for part in parts]) for group in groups]
     chosen = np.argmin(costs, axis=0)
     return [np.flatnonzero(chosen == index) for index in range(len(groups))]
 
 
-def retune_groups(groups: list[Group], X: Array, y: Array, units: Array) -> list[Group]:
+def retune_groups(
+    groups: list[Group], X: Array, y: Array, units: Array, gradients: Gradients | None = None
+) -> list[Group]:
     """Tune each group on the outputs that it serves."""
-    return [retune(*each) for each in _with_likelihoods(groups, X, y, units)]
+    return [retune(*each) for each in _with_likelihoods(groups, X, y, units, gradients)]
 
 
 def search_groups(
-    groups: list[Group], X: Array, y: Array, units: Array, families: Sequence[str], may_add: bool
-) -> list[Group]:
+    groups: list[Group], X: Array, y: Array, units: Array, families: Sequence[str], may_add: bool,
+    gradients: Gradients | None = None,
+) -> list[Group]:  # fmt: skip
     """Search every family for each group and, if it `may_add` one, try a further group."""
     found, may_add = [], may_add and len(groups) < _MOST_GROUPS
-    for group, likelihood in _with_likelihoods(groups or [[]], X, y, units):
+    for group, likelihood in _with_likelihoods(groups or [[]], X, y, units, gradients):
         found.append(search(group, likelihood, families))
         if may_add and (further := _further_group(found[-1], likelihood, families)):
             found, may_add = [*found, further], False
@@ -47,24 +58,28 @@ def search_groups(
 
 
 def _with_likelihoods(
-    groups: list[Group], X: Array, y: Array, units: Array
+    groups: list[Group], X: Array, y: Array, units: Array, gradients: Gradients | None
 ) -> list[tuple[Group, Likelihood]]:
-    served = zip(groups, columns_of(groups, X, y), strict=True)
+    served = zip(groups, columns_of(groups, X, y, gradients), strict=True)
     chosen = [(group, columns_to_tune_on(columns)) for group, columns in served if len(columns)]
-    return [(group, Likelihood(X, y[:, columns], units[columns])) for group, columns in chosen]
+    return [
+        (group, likelihood_of(X, y[:, own], units[own], gradients and gradients.of_outputs(own)))
+        for group, own in chosen
+    ]
 
 
 def _further_group(group: Group, shared: Likelihood, families: Sequence[str]) -> Group | None:
     """A group for the hardest output that is unlike the one that sets the kernel, if that pays."""
-    X, y, units = shared.X, shared.y, shared.units
+    X, y, units, gradients = shared.X, shared.y, shared.units, shared.gradients
     kernel = best_of(group).kernel(X.shape[1])
-    residuals = (Posterior(kernel, X, y).loo_predict() - y) / units
+    residuals = (Posterior(kernel, X, y, gradients=gradients).loo_predict() - y) / units
     sizes = np.linalg.norm(residuals, axis=0) + 1e-100
     likeness = np.abs(residuals[:, sizes.argmax()] @ residuals) / sizes / sizes.max()
     column = int(np.argmax(sizes * (likeness < _ALIKE)))
     if likeness[column] >= _ALIKE or sizes[column] < _MATTERS * max(sizes.max(), len(X) ** 0.5):
         return None
-    likelihood = Likelihood(X, y[:, [column]], units[[column]])
+    gradients = gradients and gradients.of_outputs([column])
+    likelihood = likelihood_of(X, y[:, [column]], units[[column]], gradients)
     own = search(group, likelihood, families)
     return own if pays(own, kernel, likelihood) else None
 

@@ -9,7 +9,8 @@ from scipy.linalg import qr
 from .._types import Array
 from .averaging import weigh
 from .classifier import tune_borders
-from .families import FAMILIES, STRUCTURED, plain_families
+from .families import FAMILIES, STRUCTURED, WITH_GRADIENTS, plain_families
+from .gradients import Gradients
 from .groups import retune_groups, search_groups
 from .likelihood import Likelihood
 from .process import GaussianProcess, label_rows
@@ -21,6 +22,7 @@ from .structure import Group, Structure
 # Growth of the table that is worth a retuning, and a search. Both are dear for a large table.
 _RETUNE, _SEARCH, _WHEN_LARGE = 1.08, 1.35, 1.25
 _NODES_PER_INPUT_TO_SPLIT = 6  # with fewer, any table falls into pieces that planes explain
+_FEWEST_WITH_GRADIENTS = 8  # nodes to tune on, however many gradients each has
 _OUTPUTS_SPLIT_ON = 4  # the roughest, since a jump in one output is a border for all
 _SPLIT_GAIN, _SPLIT_GAIN_PER_NODE = 10, 0.3  # in the log likelihood: borders cost runs too
 _ROUGH_ENOUGH = 0.2  # of the roughest output's residuals, for another to be split on too
@@ -71,6 +73,29 @@ def learn(earlier: Structure | None, X: Array, y: Array, units: Array, search: S
     if structure.tuned_at == n_nodes:
         borders = tune_borders(X, labels, [] if afresh else borders)
     return replace(structure, nodes=X.tolist(), labels=labels.tolist(), borders=borders)
+
+
+def learn_with_gradients(
+    earlier: Structure | None, of_values: Structure, X: Array, y: Array, units: Array,
+    gradients: Gradients,
+) -> Structure:  # fmt: skip
+    """Kernels that use the gradients too, in the pieces that the values alone have shown.
+
+    They are searched and tuned whenever those `of_values` have been.
+    """
+    if earlier is None or len(earlier.pieces) != len(of_values.pieces):
+        earlier = Structure([[]] * len(of_values.pieces))
+    labels, pieces = label_rows(of_values, X, y, units), list(earlier.pieces)
+    for label, groups in enumerate(pieces if earlier.tuned_at != of_values.tuned_at else ()):
+        rows = np.flatnonzero(labels == label)[rows_to_tune_on(X[labels == label])]
+        counts = np.cumsum(1 + gradients.known[rows].sum(axis=1))
+        rows = rows[: max(np.searchsorted(counts, ROWS_TUNED_ON), _FEWEST_WITH_GRADIENTS)]
+        table = X[rows], y[rows], units
+        if earlier.searched_at == of_values.searched_at:
+            pieces[label] = retune_groups(groups, *table, gradients[rows])
+        else:
+            pieces[label] = search_groups(groups, *table, [*WITH_GRADIENTS], True, gradients[rows])
+    return replace(of_values, pieces=pieces)
 
 
 def _search(

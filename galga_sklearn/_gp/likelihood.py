@@ -1,6 +1,7 @@
 """The likelihood of a kernel, and its optimiser."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.optimize import minimize
 
 from .._types import Array
 from .families import priors
+from .gradients import Differences, Gradients
 from .kernels import Kernel
 from .solvers import Factorisation, Trend
 from .transforms import Transform, transform_for
@@ -53,6 +55,9 @@ class Likelihood:
     Gramacy and Ludkovski (2018).
     """
 
+    gradients: Gradients | None = None
+    _differences: Differences | None = None
+
     def __init__(self, X: Array, y: Array, units: Array, noise: Noise | None = None) -> None:
         self.X, self.y, self.units, self.noise = X, y, units, noise
         self._row_variances = noise.variances if noise else np.ones(len(X))
@@ -63,7 +68,7 @@ class Likelihood:
         if kernel.name not in self._parts:
             self._parts[kernel.name] = (
                 transform_for(kernel.family, self.y, self.units),
-                Trend(kernel, self.X),
+                Trend(kernel, self.X, self._differences),
                 priors(kernel.name, kernel.n_dims, self.noise is not None),
             )
         return self._parts[kernel.name]
@@ -74,7 +79,7 @@ class Likelihood:
     def score(self, kernel: Kernel) -> float:
         """The cost with all its constants, for comparing families and adding up pieces."""
         terms, rank = self._terms(kernel), self.parts(kernel)[1].rank
-        freedom = max(len(self.y) - rank, 1)
+        freedom = max(len(terms.latent) - rank, 1)
         count = freedom * self.y.shape[1]
         variances = terms.energy / count * terms.factors.factor.diagonal() ** 2
         unearned = np.log1p(_ACCURATE_ENOUGH**2 / variances).sum() / 2
@@ -84,7 +89,7 @@ class Likelihood:
     def maximise(self, start: Kernel, steps: int) -> Kernel:
         """At most so many steps of L-BFGS-B."""
         _, stds, low, high = self.parts(start)[2]
-        scale, offset = np.minimum(stds, _WIDEST_STEP) / len(self.X) ** 0.5, None
+        scale, offset = np.minimum(stds, _WIDEST_STEP) / len(self._row_variances) ** 0.5, None
 
         def objective(scaled: Array) -> tuple[float, Array]:
             nonlocal offset
@@ -100,7 +105,7 @@ class Likelihood:
     def with_gradient(self, kernel: Kernel) -> tuple[float, Array]:
         """The cost, and its gradient by the kernel's `values`: R&W (5.9)."""
         transform, _, (means, stds, _, _) = self.parts(kernel)
-        matrix, by_parameter = kernel.with_gradient(self.X)
+        matrix, by_parameter = self._with_chain_rule(kernel)
         terms = self._terms(kernel, matrix)
         by_entry = terms.factors.precision() / 2
         by_entry -= terms.by_energy * terms.weights @ terms.weights.T
@@ -108,16 +113,24 @@ class Likelihood:
         by_noise = by_entry.diagonal() @ self._row_variances * kernel.nugget
         gradient[kernel.layout["nugget"]] += by_noise + terms.by_nugget
         if not kernel.family.plain and transform.logged.any():
-            moved = transform.forward(self.y, kernel.power + _STEP) - terms.latent
+            moved = self._latent(transform, kernel.power + _STEP) - terms.latent
             by_power = 2 * terms.by_energy * np.vdot(terms.weights, moved) / _STEP
             gradient[kernel.layout["power"]] += by_power
         return terms.cost, gradient
 
+    def _matrix(self, kernel: Kernel) -> Array:
+        return kernel.between(Z := kernel.features(self.X), Z)
+
+    def _with_chain_rule(self, kernel: Kernel) -> tuple[Array, Callable[[Array], Array]]:
+        return kernel.with_gradient(self.X)
+
+    def _latent(self, transform: Transform, power: float) -> Array:
+        return transform.forward(self.y, power)
+
     def _terms(self, kernel: Kernel, matrix: Array | None = None) -> _Terms:
         transform, trend, (means, stds, _, _) = self.parts(kernel)
-        if matrix is None:
-            matrix = kernel.between(Z := kernel.features(self.X), Z)
-        nugget, latent = kernel.nugget, transform.forward(self.y, kernel.power)
+        matrix = self._matrix(kernel) if matrix is None else matrix
+        nugget, latent = kernel.nugget, self._latent(transform, kernel.power)
         factors = Factorisation(matrix, nugget * self._row_variances, trend)
         weights, freedom = factors.solve(latent), max(len(latent) - trend.rank, 1)
         energy = max(float(np.vdot(weights, latent)), 0) + 1e-6  # a constant has none
@@ -134,3 +147,42 @@ class Likelihood:
             cost += (freedom * math.log(energy) + by_nugget * excess) / 2
             by_energy = (freedom / 2 + by_nugget) / energy
         return _Terms(float(cost), factors, latent, weights, energy, by_energy, by_nugget)
+
+
+class GradientLikelihood(Likelihood):
+    """The joint likelihood of the outputs and their gradients."""
+
+    gradients: Gradients
+    _differences: Differences
+
+    def __init__(self, X: Array, y: Array, units: Array, gradients: Gradients) -> None:
+        super().__init__(X, y, units)
+        self.gradients, self._differences = gradients, Differences(X, gradients)
+        self._row_variances = np.append(np.ones(len(X)), np.zeros(len(self._differences.rows)))
+
+    def _matrix(self, kernel: Kernel) -> Array:
+        Z = kernel.features(self._differences.points)
+        return self._differences.covariance(kernel, kernel.between(Z, Z))
+
+    def _with_chain_rule(self, kernel: Kernel) -> tuple[Array, Callable[[Array], Array]]:
+        differences = self._differences
+        of_points, by_parameter = kernel.with_gradient(differences.points)
+        matrix, own = differences.covariance(kernel, of_points), differences.of_gradients
+
+        def chained(by_entry: Array) -> Array:
+            nuggets, by_noisy = differences.nuggets(kernel), by_entry.copy()
+            by_noisy[own, own] *= 1 + nuggets
+            gradient = by_parameter(differences.adjoint(differences.adjoint(by_noisy).T))
+            by_nugget = by_entry[own, own] * matrix[own, own] * nuggets / (1 + nuggets)
+            np.add.at(gradient[kernel.layout["gradient nugget"]], differences.inputs, by_nugget)
+            return gradient
+
+        return matrix, chained
+
+    def _latent(self, transform: Transform, power: float) -> Array:
+        slopes = transform.back(latent := transform.forward(self.y, power), power)[1]
+        return self._differences.observed(latent, self.gradients.divided(slopes))
+
+
+def likelihood_of(X: Array, y: Array, units: Array, gradients: Gradients | None) -> Likelihood:
+    return GradientLikelihood(X, y, units, gradients) if gradients else Likelihood(X, y, units)

@@ -11,10 +11,13 @@ import numpy as np
 
 from .._types import Array
 from .compiled.expansion import Patch
+from .gradients import Gradients
 from .kernels import Kernel
-from .solvers import ExactSolver
+from .solvers import ExactSolver, GradientSolver
 
 LARGEST_PATCH = 1000  # nodes, which factorise in a few hundredths of a second
+# Values and gradients in a patch. In many inputs, even so many belong to only a few nodes.
+_MOST_OBSERVED = 3000
 # The halves share the nodes between the first two quantiles, and are blended between the others.
 _SHARED, _BLENDED = (0.35, 0.65), (0.45, 0.55)
 _LARGEST_HALF = 0.8  # a cut that ties leave more uneven than this is not worth making
@@ -25,11 +28,17 @@ Solver: TypeAlias = "ExactSolver | PartitionOfUnity"
 class PartitionOfUnity:
     """Two halves of a table that overlap, and are blended across its middle."""
 
-    def __init__(self, kernel: Kernel, X: Array, Y: Array, noise: Array, axis: int) -> None:
+    def __init__(
+        self, kernel: Kernel, X: Array, Y: Array, noise: Array, gradients: Gradients | None,
+        axis: int,
+    ) -> None:  # fmt: skip
         first, last, self.start, self.end = np.quantile(X[:, axis], _SHARED + _BLENDED)
         self.axis, self.X = axis, X
         self.rows = X[:, axis] <= last, X[:, axis] >= first
-        self.halves = [solve(kernel, X[rows], Y[rows], noise[rows]) for rows in self.rows]
+        self.halves = [
+            solve(kernel, X[rows], Y[rows], noise[rows], gradients and gradients[rows])
+            for rows in self.rows
+        ]
 
     def predict(self, X: Array) -> Array:
         return self._blend(X, lambda side, rows: self.halves[side].predict(X[rows]))
@@ -67,11 +76,16 @@ class PartitionOfUnity:
         return np.asarray(result)
 
 
-def solve(kernel: Kernel, X: Array, Y: Array, noise: Array) -> Solver:
+def solve(
+    kernel: Kernel, X: Array, Y: Array, noise: Array, gradients: Gradients | None = None
+) -> Solver:
     """The solver that suits the size of the table. `noise` is each row's variance."""
-    if len(X) > LARGEST_PATCH:
+    n_gradients = gradients.known.sum() if gradients else 0
+    if len(X) > LARGEST_PATCH or len(X) + n_gradients > _MOST_OBSERVED:
         for axis in np.argsort(-kernel.features(X)[:, : X.shape[1]].std(axis=0)):
             first, last = np.quantile(X[:, axis], _SHARED)
             if max(np.mean(X[:, axis] <= last), np.mean(X[:, axis] >= first)) < _LARGEST_HALF:
-                return PartitionOfUnity(kernel, X, Y, noise, axis)
+                return PartitionOfUnity(kernel, X, Y, noise, gradients, axis)
+    if gradients and n_gradients:
+        return GradientSolver(kernel, X, Y, noise, gradients)
     return ExactSolver(kernel, X, Y, noise)

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from .._scaling import binary_scale
 from .._types import Array
 from .compiled.error_bars import LARGEST_STD, Conditioning, Scaling
+from .gradients import Gradients
 from .kernels import Kernel
 from .local_scale import LocalScale
 from .partition_of_unity import solve
@@ -50,13 +51,16 @@ class Posterior:
         duplicates: Array | None = None,
         row_variances: Array | float = 1.0,
         units: Array | None = None,
+        gradients: Gradients | None = None,
     ) -> None:
         self.kernel, self.X, self.y, self._duplicates = kernel, X, y, duplicates
         self._noise = np.broadcast_to(kernel.nugget * row_variances, len(X))
         self.transform = transform_for(
             kernel.family, y, binary_scale(y) if units is None else units
         )
-        self.solver = solve(kernel, X, self.latent(), self._noise)
+        latent = self.latent()
+        self._gradients = gradients and gradients.divided(self.to_outputs(latent)[1])
+        self.solver = solve(kernel, X, latent, self._noise, self._gradients)
 
     def latent(self) -> Array:
         return self.transform.forward(self.y, self.kernel.power)
@@ -80,7 +84,7 @@ class Posterior:
 
     def compiled_moments(self) -> tuple[Conditioning, Scaling] | None:
         """`moments` for compiled code, if that can read this posterior."""
-        is_small = isinstance(self.solver, ExactSolver) and len(self.X) <= _MOST_COMPILED
+        is_small = type(self.solver) is ExactSolver and len(self.X) <= _MOST_COMPILED
         if not is_small or self.kernel.family.profile is cubic:
             return None
         assert isinstance(self.solver, ExactSolver)
@@ -125,7 +129,8 @@ class Posterior:
         if self._duplicates is None or not 1 < len(np.unique(self._duplicates)) < len(self.X):
             return self.solver.left_out()
         _, kept, kept_for = np.unique(self._duplicates, True, True)
-        solver = solve(self.kernel, self.X[kept], self.latent()[kept], self._noise[kept])
+        gradients = self._gradients and self._gradients[kept]
+        solver = solve(self.kernel, self.X[kept], self.latent()[kept], self._noise[kept], gradients)
         residuals, stds = solver.left_out()
         return residuals[kept_for], stds[kept_for]
 

@@ -12,6 +12,7 @@ from .._types import Array
 from .averaging import ModelAverage
 from .classifier import Classifier
 from .compiled.expansion import SAME_POINT, Expansion, Frame, border_summand
+from .gradients import Gradients
 from .groups import VALUES_AT_ONCE, columns_of
 from .posterior import Moments, Posterior
 from .structure import Structure, best_of
@@ -33,6 +34,7 @@ class GaussianProcess:
         y: Array,
         labels: Array | None = None,
         duplicates: Array | None = None,
+        gradients: Gradients | None = None,
     ) -> None:
         self.structure, self.X, self.y = structure, X, y
         self.labels = np.zeros(len(X), int) if labels is None else labels
@@ -40,10 +42,10 @@ class GaussianProcess:
         for label in np.unique(self.labels).tolist():
             rows = slice(None) if len(structure.pieces) == 1 else self.labels == label
             table = X[rows], y[rows], None if duplicates is None else duplicates[rows]
-            groups = structure.pieces[label]
-            served = zip(groups, columns_of(groups, *table[:2]), strict=True)
+            groups, own = structure.pieces[label], gradients and gradients[rows]
+            served = zip(groups, columns_of(groups, *table[:2], own), strict=True)
             self.pieces[label] = [
-                ModelAverage(group, columns, *table) for group, columns in served if len(columns)
+                ModelAverage(group, each, *table, own) for group, each in served if len(each)
             ]
 
     @cached_property
@@ -71,10 +73,10 @@ class GaussianProcess:
             values[np.ix_(rows, average.columns)] = average.mean(_predict_at(X[rows]))
         return values
 
-    def moments(self, X: Array, labels: Array | None = None) -> Moments:
+    def moments(self, X: Array) -> Moments:
         """The moments within the piece that each point is taken to lie in."""
         mean, std = np.empty((2, len(X), self.y.shape[1]))
-        for average, rows in self._parts(X, labels):
+        for average, rows in self._parts(X, None):
             block = np.ix_(rows, average.columns)
             mean[block], std[block] = average.moments(X[rows])
         return Moments(mean, std)

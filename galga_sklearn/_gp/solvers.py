@@ -8,6 +8,7 @@ from scipy.linalg import lapack, solve_triangular
 from .._types import Array
 from .compiled.error_bars import Conditioning
 from .compiled.expansion import Patch
+from .gradients import Differences, Gradients
 from .kernels import Kernel
 from .profiles import cubic
 
@@ -18,8 +19,10 @@ _JITTER, _CUBIC_JITTER = 1e-11, 1e-13  # about the rounding of a matrix of 1,000
 class Trend:
     """An orthonormal `basis` Q of the kernel's trend H at the nodes: ``Q = H @ to_basis``."""
 
-    def __init__(self, kernel: Kernel, X: Array) -> None:
-        basis, sizes, rotation = np.linalg.svd(kernel.trend(X), full_matrices=False)
+    def __init__(self, kernel: Kernel, X: Array, differences: Differences | None = None) -> None:
+        terms = differences.apply(kernel.trend(differences.points)) if differences else None
+        terms = kernel.trend(X) if terms is None else terms
+        basis, sizes, rotation = np.linalg.svd(terms, full_matrices=False)
         kept = sizes > 1e-9 * sizes[0]  # a flat table determines only part of a plane
         self.basis, self.to_basis = basis[:, kept], rotation[kept].T / sizes[kept]
         self.rank, self.log_size = int(kept.sum()), float(np.log(sizes[kept]).sum())
@@ -83,7 +86,10 @@ class ExactSolver:
 
     def __init__(self, kernel: Kernel, X: Array, Y: Array, noise: Array | float) -> None:
         self.kernel, self.Z, self.trend = kernel, kernel.features(X), Trend(kernel, X)
-        self.factors = Factorisation(kernel.between(self.Z, self.Z), noise, self.trend)
+        self._solve(kernel.between(self.Z, self.Z), Y, noise)
+
+    def _solve(self, matrix: Array, Y: Array, noise: Array | float) -> None:
+        self.factors = Factorisation(matrix, noise, self.trend)
         self.weights = self.factors.solve(Y)
         in_basis = self.trend.basis.T @ Y - self.factors.overlap.T @ self.weights
         self._trend_weights = self.trend.to_basis @ in_basis
@@ -105,7 +111,7 @@ class ExactSolver:
     def covariance(self, X: Array) -> Array:
         """The joint covariance of the predictions at a few points: R&W (2.42)."""
         Z = self.kernel.features(X)
-        cross, trend, explained = self._explained(X, self.kernel.between(Z, self.Z))
+        cross, trend, explained = self._explained(X, self._to_nodes(X))
         mixed = cross - trend @ self.factors.core / 2
         left, right = (np.hstack([a, b, explained.T]) for a, b in [(mixed, trend), (trend, mixed)])
         covariance = self.kernel.between(Z, Z)
@@ -146,3 +152,38 @@ class ExactSolver:
 
     def _in_parts(self, X: Array) -> list[Array]:
         return np.array_split(X, 1 + len(X) * len(self.Z) // _ENTRIES_AT_ONCE)
+
+
+class GradientSolver(ExactSolver):
+    """The same, given the `gradients` of the latent values too. A node is left out with its own."""
+
+    def __init__(
+        self, kernel: Kernel, X: Array, Y: Array, noise: Array, gradients: Gradients
+    ) -> None:
+        self._differences = differences = Differences(X, gradients)
+        self.kernel, self.Z = kernel, kernel.features(differences.points)
+        self.trend = Trend(kernel, X, differences)
+        matrix = differences.covariance(kernel, kernel.between(self.Z, self.Z))
+        noise = np.append(noise, np.zeros(len(differences.rows)))
+        self._solve(matrix, differences.observed(Y, gradients), noise)
+
+    def left_out(self) -> tuple[Array, Array]:
+        """R&W (5.12), with the block of a node's observations in place of one entry."""
+        differences, precision = self._differences, self.factors.precision()
+        nodes = np.append(np.arange(differences.n_nodes), differences.rows)
+        residuals, variances = [], []
+        for node in range(differences.n_nodes):
+            own = np.flatnonzero(nodes == node)
+            scale = np.maximum(precision[own, own], 1e-12) ** -0.5
+            block = precision[np.ix_(own, own)] * np.outer(scale, scale)
+            first = np.linalg.pinv(block, 1e-13, hermitian=True)[0] * scale[0] * scale
+            residuals.append(first @ self.weights[own])
+            variances.append(max(first[0], scale[0] ** 2))
+        return np.array(residuals), np.sqrt(variances)
+
+    def patches(self) -> list[Patch]:
+        (patch,) = super().patches()
+        return [patch._replace(coefficients=self._differences.adjoint(self.weights))]
+
+    def _to_nodes(self, X: Array) -> Array:
+        return self._differences.apply(super()._to_nodes(X).T).T

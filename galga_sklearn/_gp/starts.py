@@ -12,6 +12,7 @@ from .solvers import ExactSolver
 STEPS_AFRESH, STEPS_FROM_EARLIER = 25, 10  # an earlier kernel is near the optimum already
 _LENGTHS_IN_DIAGONAL = (1, 3, 10, 30)  # short length scales explain any data, so these are all long
 _LOG_NOISES = (-11.5, -4.6)  # a clear signal, and a noisy one
+_GRADIENT_NUGGETS = (-16, -5)  # nearly exact, and rough
 _ACROSS_RIDGE = (0.5, 2, 3.5)  # log inverse lengths, from a gentle slope to a sharp front
 _BESIDE_RIDGE = {"inverse length": -0.5, "share": -1}  # inputs that leave most of the work to it
 # Steps of the log inverse lengths, and shares. A product near a sum has finer terms.
@@ -32,6 +33,8 @@ def _guesses(name: str, likelihood: Likelihood, parent: Kernel | None) -> list[K
     family, variants = kernel.family, [{"power": 0.0}, {"power": 1.0}]
     if family.plain:
         variants = [{"nugget": each} for each in _LOG_NOISES] if likelihood.noise else [{}]
+    if family.gradients:
+        variants = [v | {"gradient nugget": each} for v in variants for each in _GRADIENT_NUGGETS]
     fresh = [
         kernel.having({"inverse length": np.log(count / n_dims**0.5), "share": 1} | variant)
         for count in _LENGTHS_IN_DIAGONAL
@@ -54,7 +57,7 @@ def _guesses(name: str, likelihood: Likelihood, parent: Kernel | None) -> list[K
         ]
     if family.additive and not parent.family.additive:
         # The parent's length scales may be far off, so two fresh guesses are tried too.
-        return [finer(step, share=share) for step, share in _SUMS] + fresh[2:4]
+        return [finer(step, share=share) for step, share in _SUMS] + fresh[len(variants) :][:2]
     return [finer(step) for step in _ROUGHER]
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from .._exceptions import RunFileError
 from .._outputs.results import read_results
 from .._outputs.rows import Failure
-from .._runs.ledger import DONE, FAILED, PENDING, QUEUED
+from .._runs.ledger import FAILED, PENDING, QUEUED
 from .._runs.simulator import Simulator
 from .._session.planning import Plan
 from .._session.session import Session
@@ -42,7 +42,7 @@ class Loop:
                 self._prepare()
                 has_begun = True
                 session.move(None, PENDING)  # what an earlier run left
-                if not self.ledger.count(DONE):
+                if not self.ledger.n_nodes:
                     session.move(None, FAILED)  # a simulator that never worked has been mended
                 self._run()
             finally:
@@ -53,28 +53,32 @@ class Loop:
                             session.move(None, PENDING)
         if self.error is not None:
             raise self.error
+        if stop.change() and (ending := stop.ending()):
+            session.report()
+            raise RuntimeError(ending.explain())
         if self.failures and stop.outages.cause() and (ending := stop.ending()):
             session.report()
             raise RuntimeError(ending.explain()) from _as_error(self.failures[-1])
-        if self.failures and not self.ledger.count(DONE):
+        if self.failures and self.ledger.count_dearest(FAILED) and not self.ledger.n_nodes:
             raise RuntimeError(all_failed(stop)) from _as_error(self.failures[0])
 
     @property
     def _may_start(self) -> bool:
         is_broken = self.error or self.stop.outages.cause() or self.stop.has_never_worked()
+        is_broken = is_broken or self.stop.change()
         return time.monotonic() < self.deadline and not self.called_off and not is_broken
 
     def _prepare(self) -> None:
         """Make a resumed run's first call before any write, in case the simulator is wrong."""
         ledger, session = self.ledger, self.session
-        if session.file is None or not ledger.count(DONE) or self.simulator.vectorized:
+        if session.file is None or not ledger.n_nodes or self.simulator.vectorized:
             return
         if session.budget_left <= 0 or self.stop.ending() or self.stop.needs_outage_check():
             return
         X = ledger.coordinates(ledger.having(PENDING, QUEUED)[:1])
         plan = None if len(X) else Plan(self.stop)
         if plan is not None:
-            X = ledger.domain.from_unit(plan.points[:1])
+            X = ledger.domain.at_levels(plan.points[:1], plan.runs[1][:1])
             if not len(X) or ledger.knows(X[0]) or not ledger.domain.allows(plan.points[:1]).all():
                 return
         rows = self.simulator(X)

@@ -18,11 +18,16 @@ def simulator_for(
     if isinstance(func, Program):
         if vectorized:
             raise ValueError("A Program runs one point at a time, so vectorized must be False.")
+        if settings.jac:
+            raise ValueError(
+                "A Program returns no Jacobian. Let it read the derivatives as further outputs, "
+                "and call it from a function that returns (result, jacobian)."
+            )
         _check_names(session, func.output_names)
         func = func.over(domain, settings.tolerance.given[0], settings.partial)._within(timeout)
         timeout = None
     caller = Caller(func, domain.labels or domain.names, domain.inputs)
-    job = caller, vectorized, settings.on_error == "skip"
+    job = caller, vectorized, settings.on_error == "skip", settings.jac
     return (
         Simulator(*job) if timeout is None else TimedSimulator(*job, timeout, Processes(n_workers))
     )

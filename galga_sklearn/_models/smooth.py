@@ -88,7 +88,10 @@ class OneKernelModel(SmoothModel):
         self.prediction, table, domain = prediction, self.table, self.table.domain
         if self.template.get_params()["length_scale"] is not None:
             return
-        group, families = prediction.surrogate.process.structure.groups[0], self.search.families
+        group, families = (
+            prediction.surrogate.processes[0].structure.groups[0],
+            self.search.families,
+        )
         allowed = [component for component in group if component.family in families]
         if not allowed:  # "auto" has just taken over from a search without this kind
             return

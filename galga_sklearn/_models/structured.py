@@ -5,6 +5,7 @@ import zlib
 from base64 import b32decode, b32encode
 from collections.abc import Mapping
 
+from .._emulator.composite.stored import is_composite
 from .._gp.families import OF_STRETCHES
 from .._gp.learning import EVERYTHING, ONE_KERNEL, Search
 from .._gp.structure import Structure
@@ -37,8 +38,7 @@ class StructuredModel(SmoothModel):
         self.prediction = prediction
         if self.search is EVERYTHING:
             self.own = prediction.surrogate
-            structure = self.own.process.least_structure().in_frame(*self.table.domain.frame())
-            self.template = self.regressor(structure=structure.dumps())
+            self.template = self.regressor(structure=self.own.stored())
 
     def loo_of_outputs(self, part: Table, columns: Array) -> Array:
         if self.own is None:
@@ -46,7 +46,9 @@ class StructuredModel(SmoothModel):
         return self.own.whole.of_outputs(columns).loo_predict()[part.apart]
 
     def table_format(self) -> int:
-        structure = Structure.loads(inner_regressor(self.estimator).structure_)
+        if is_composite(text := inner_regressor(self.estimator).structure_):
+            return 4
+        structure = Structure.loads(text)
         families = {each.family for group in structure.groups for each in group}
         return 3 if structure.n_outputs or families & set(OF_STRETCHES) else 2
 

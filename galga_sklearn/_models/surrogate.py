@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from .._emulator.composite.emulator import Composite
 from .._emulator.emulator import Emulator
 from .._gp.structure import Structure
 from .._types import Array
@@ -15,13 +16,37 @@ from .table import Table
 class Surrogate:
     """A Gaussian process through some `rows` of a table. Its points are those of the unit cube."""
 
+    emulator: Emulator | Composite
+    whole: Emulator | Composite
+
     def __init__(
         self, structure: Structure, table: Table, rows: Array | slice = slice(None)
     ) -> None:
         self.table, self.X, self.embed = table, table.X[rows], table.domain.embed
         X, y, duplicates = self.embed(self.X), table.y[rows], table.representative[rows]
         self.emulator = self.whole = Emulator(structure, X, y, table.tolerance.allowed, duplicates)
-        self.process = self.emulator.process
+        self.processes, self.curves = [self.emulator.process], self.emulator.curves
+
+    def in_expected_piece(self, new: Array, known: Array) -> Array:
+        """Which `new` rows lie in the piece that it expects. It was fitted to the `known` ones."""
+        (process,) = self.processes
+        if not self.has_pieces:
+            return np.ones(len(new), bool)
+        both = Surrogate(process.structure, self.table, np.r_[np.flatnonzero(known), new])
+        expected = process.piece_at(self.embed(self.table.X[new]))
+        return np.asarray(both.processes[0].labels[-len(new) :] == expected)
+
+    @property
+    def has_pieces(self) -> bool:
+        return len(self.processes[0].structure.pieces) > 1
+
+    def stored(self) -> str:
+        """The `structure` of the regressor that, in the user's units, equals this surrogate."""
+        return self.processes[0].least_structure().in_frame(*self.table.domain.frame()).dumps()
+
+    def share_unexplained(self) -> float:
+        """The share of the inputs whose effects only the table's own values can show."""
+        return 1.0
 
     def of_outputs(self, chosen: Array) -> Self:
         """The same surrogate, to be read at only some outputs. `whole` still has them all."""
@@ -35,7 +60,7 @@ class Surrogate:
 
     def metric_coordinates(self, points: Array) -> Array:
         """Coordinates in which points that are near each other have similar outputs."""
-        return self.process.metric_coordinates(self.embed(points))
+        return self.emulator.metric_coordinates(self.embed(points))
 
     def covariance(self, points: Array) -> Array:
         """The covariance of the errors at a few points, in multiples of the tolerance."""
@@ -47,7 +72,8 @@ class Surrogate:
 
     def findings(self) -> list[str]:
         """What its structure says of the simulator, as clauses."""
-        pieces, said = self.process.pieces.values(), []
+        assert isinstance(self.whole, Emulator)
+        pieces, said = self.whole.process.pieces.values(), []
         if len(pieces) > 1:
             said.append(f"jumps or kinks cut the domain into {len(pieces)} pieces")
         if (n_groups := max(map(len, pieces))) > 1 and not self.whole.curves:
@@ -65,8 +91,7 @@ class Prediction:
     def __init__(self, surrogate: Surrogate, points: Array, inflation: float = 1) -> None:
         self.surrogate, self.points, self.inflation = surrogate, points, inflation
         self.tolerance, self._embedded = surrogate.table.at(points), surrogate.embed(points)
-        self._labels = surrogate.process.piece_at(self._embedded)
-        self.mean, self._stds = surrogate.emulator.moments(self._embedded, self._labels)
+        self.mean, self._stds = surrogate.emulator.moments(self._embedded)
 
     @cached_property
     def std(self) -> Array:
@@ -87,4 +112,4 @@ class Prediction:
 
     @cached_property
     def _in_another_piece(self) -> tuple[Array, Array]:
-        return self.surrogate.emulator.in_another_piece(self._embedded, self._labels, self.mean)
+        return self.surrogate.emulator.in_another_piece(self._embedded, self.mean)

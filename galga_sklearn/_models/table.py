@@ -1,14 +1,16 @@
 """The runs so far, as models and strategies see them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import entropy
 
 from .._domain.domain import Domain
+from .._emulator.composite.runs import Related
+from .._gp.gradients import Gradients
 from .._outputs.outputs import Outputs
 from .._outputs.tolerance import Tolerance
 from .._outputs.undefined import Undefined
@@ -17,6 +19,7 @@ from .._types import Array
 from .duplicates import representatives
 
 SAME_POINT = 1e-9  # in the unit cube: far more than rounding, and far less than any spacing
+_SAME_RUN = 1e-4  # so that a point which was told with six digits is still the one asked for
 _FEWEST_PROBES = 4096  # some two hundred then lie beyond a 95th percentile
 _PROBES_PER_NODE = 8  # so that most simplices hold one
 _EXCLUSION_PROBES = 20_000  # give the excluded share to about half a percent
@@ -25,6 +28,14 @@ _CROWDED = 1 / 3  # a share of near-duplicates that random points do not reach
 # A new node keeps twice as far from a failure as from a success. Beside a failure that seems to be
 # a lone crash, since the next one is clearly further off than the successes, it may come close.
 _CLEARANCE, _LONE, _CLEARANCE_IF_LONE = 2, 1.5, 0.3
+
+
+class Level(NamedTuple):
+    """A cheaper version of the simulator."""
+
+    label: object
+    cost: float  # in runs of the dearest level
+    table: "Table"
 
 
 @dataclass
@@ -55,6 +66,13 @@ class Table:
     is_noisy: bool  # whether `y` is a smoothed mean, and a point may be run again
     well_spaced: bool  # whether the strategy's own nodes are known to have no near-duplicates
     warm_start: WarmStart
+    _: KW_ONLY
+    # How often new runs tested a reused problem's model, and the share of the domain that it had.
+    earlier_tests: tuple[int, float] = (0, 0.0)
+    is_composite: bool = False  # whether the model is to use any of what follows
+    gradients: Gradients | None = None  # along each axis of the unit cube
+    related: Related | None = None
+    cheaper: dict[int, Level] = field(default_factory=dict)  # by their places, from the cheapest
 
     @property
     def n_dims(self) -> int:
@@ -94,6 +112,11 @@ class Table:
         """The row of the node that is nearest to each point."""
         return np.asarray(self.tree(self.X).query(self.domain.embed(points))[1])
 
+    def has_nodes_at(self, points: Array) -> Array:
+        if not len(self.X) or not len(points):
+            return np.zeros(len(points), bool)
+        return np.asarray(self.tree(self.X).query(self.domain.embed(points))[0] < _SAME_RUN)
+
     def columns_of(self, chosen: Array) -> Array:
         """Where some outputs lie in a row of `y`."""
         return np.append(chosen, chosen + self.outputs.size) if self.outputs.is_complex else chosen
@@ -108,6 +131,8 @@ class Table:
             tolerance=self.tolerance.of_columns(columns),
             outputs=self.outputs.only(chosen),
             missing=missing if missing is not None and missing.any() else None,
+            gradients=self.gradients and self.gradients.of_outputs(columns),
+            related=self.related and self.related.of_outputs(columns),
         )
 
     def tree(self, points: Array) -> KDTree:

@@ -111,7 +111,10 @@ class NoNoise:
 
     def exported_rows(self, table: Table, ledger: Ledger, n_results: int) -> tuple[Array, Array]:
         """The rows of an exported table: the model's nodes, and then any runs of an audit."""
-        (ids, X, y), (all_ids, all_X, all_y) = ledger.table(n_results), ledger.table()
+        ids, X, y = ledger.table(n_results, level=ledger.domain.dearest)
+        all_ids, all_X, all_y = ledger.table(level=ledger.domain.dearest)
         later = ~np.isin(all_ids, ids)
         y = np.where(np.isnan(y), np.nan, table.y)  # which has the values that bridge a gap
-        return np.vstack([X, all_X[later]]), np.vstack([y, all_y[later]])
+        return ledger.domain.without_level(np.vstack([X, all_X[later]])), np.vstack(
+            [y, all_y[later]]
+        )

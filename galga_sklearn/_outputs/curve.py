@@ -52,8 +52,12 @@ class Curve:
             )
         if not isinstance(along, str):
             raise ValueError(f"along must be a name; got {along!r}.")
-        order = np.argsort(at)
+        self._order = order = np.argsort(at)
         self.positions, self.values, self.along = at[order], numbers[..., order], along
+
+    def _with_values(self, values: Array) -> "Curve":
+        """Other values, which are in the order in which the positions were given."""
+        return Curve(self.positions, values[..., self._order], along=self.along)
 
     def __repr__(self) -> str:
         return f"Curve({self.positions!r}, {self.values!r})"

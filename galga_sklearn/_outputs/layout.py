@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,10 +23,31 @@ class Told(NamedTuple):
 
     row: Array
     curves: dict[int, Curve]  # by the number of their part
+    gradients: Mapping[int, "Told"] = MappingProxyType({})  # by the number of their input
 
     def numbers(self) -> Array:
         curves = [np.append(c.positions, c.values) for _, c in sorted(self.curves.items())]
         return np.hstack([self.row, *(each.view(float) for each in curves)])
+
+    def packed_gradient(self, axis: int) -> Array:
+        """The row of a derivative, and then its values at the positions of each of these curves."""
+        row, own, _ = self.gradients[axis]
+        values = []
+        for index, curve in sorted(self.curves.items()):
+            flat = np.full(curve.values.shape, np.nan, curve.values.dtype)
+            flat = (
+                resample(own[index], curve.positions).y.astype(flat.dtype) if index in own else flat
+            )
+            values.append(flat.ravel().view(float))
+        return np.hstack([row, *values])
+
+    def unpacked_gradient(self, numbers: Array) -> "Told":
+        curves = {}
+        for index, curve in sorted(self.curves.items(), reverse=True):
+            numbers, flat = np.split(numbers, [len(numbers) - curve.values.nbytes // 8])
+            values = flat.view(curve.values.dtype).reshape(curve.values.shape)
+            curves[index] = Curve(curve.positions, values, along=curve.along)
+        return Told(numbers, curves)
 
 
 @dataclass(frozen=True)
@@ -113,7 +135,8 @@ class Layout:
 
     def check(self, run: Told) -> None:
         """Refuse a stored run that is damaged."""
-        self.told.widen(run.row)
+        for each in run, *run.gradients.values():
+            self.told.widen(each.row)
         for index in self.curves.keys() - run.curves.keys():
             if not self.curves[index].plain and np.isfinite(self._parts(run)[index]).any():
                 raise ValueError("a result lacks its curve")

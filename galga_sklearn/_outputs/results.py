@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from .curve import Curve, from_rows
 from .layout import Layout, Told
-from .rows import Entry, Failure, entry_of, labelled_values, numbers_in
+from .rows import Entry, Failure, WithJacobian, entry_of, labelled_values, numbers_in
 
 
 def read_results(
@@ -19,7 +19,8 @@ def read_results(
     If the user `has_no_copy` of the results, bad positions fail their own run and spare the others.
     """
     outcomes: list[Told | Failure] = []
-    for row, result in enumerate(results):
+    for row, given in enumerate(results):
+        result = given.result if isinstance(given, WithJacobian) else given
         if result is None or isinstance(result, Failure):
             outcomes.append(result or Failure("The simulator returned None."))
             continue
@@ -54,7 +55,7 @@ def _with_curves(
         return layout.as_one_part(), [], [_labelled_curve(result)]
     for place, (label, value) in enumerate(zip(labels, values, strict=False)):
         is_curve = (index := layout.index(label)) in layout.curves
-        if (is_curve or _is_data_array(value)) and _has_positions(value, labelled_values(value)[0]):
+        if (is_curve or is_data_array(value)) and _has_positions(value, labelled_values(value)[0]):
             known = [] if index is None else layout.told.parts[index].labels
             has_moved = numbers_in(known) and sorted(known) != sorted(labelled_values(value)[0])
             if is_curve or has_moved or layout.given(label):
@@ -70,9 +71,9 @@ def _is_one_curve(layout: Layout, result: object, labels: list[str], values: lis
     if len(parts) == 1 and layout.curves:
         is_wanted = True
     elif known and not (parts and numbers_in(known)):  # the user has named the outputs
-        is_wanted = _is_data_array(result) and len(known) == 1 < len(labels)
+        is_wanted = is_data_array(result) and len(known) == 1 < len(labels)
     else:
-        is_wanted = isinstance(layout.axes, list) or (has_moved and _is_data_array(result))
+        is_wanted = isinstance(layout.axes, list) or (has_moved and is_data_array(result))
     return is_wanted and not any(isinstance(each, Curve) or np.ndim(each) for each in values)
 
 
@@ -138,29 +139,29 @@ def _on_the_axis(layout: Layout, index: int, values: Array, row: int) -> Curve |
 def _with_coordinates(layout: Layout, result: Any, labels: list[str], values: list[Any]) -> Layout:
     """The first result's layout, with the coordinate of each `DataArray` that is read by label."""
     told, parts = layout.told, list(layout.told.parts)
-    if _is_data_array(result) and not layout.curves and labels:
+    if is_data_array(result) and not layout.curves and labels:
         if not told.names:  # 0, 1, ... give no names, but must be known in case they change
             parts = [replace(parts[0], labels=labels)]
         if numbers_in(labels) and result.ndim == 1:
             parts = [replace(part, along=str(result.dims[-1])) for part in parts]
     for label, value in zip(labels, values, strict=False):
         index = layout.index(label)
-        if index is not None and _is_data_array(value) and numbers_in(parts[index].labels):
+        if index is not None and is_data_array(value) and numbers_in(parts[index].labels):
             parts[index] = replace(parts[index], along=str(value.dims[-1]))
     return replace(layout, told=replace(told, parts=parts))
 
 
-def _is_data_array(value: object) -> bool:
+def is_data_array(value: object) -> bool:
     return hasattr(value, "dims") and hasattr(value, "dtype")
 
 
 def _has_positions(value: object, labels: list[str]) -> bool:
     """Whether the labels are numbers, and not just pandas' count of the rows or columns."""
     numbers = numbers_in(labels)
-    return bool(numbers) and (_is_data_array(value) or numbers != [*range(len(numbers))])
+    return bool(numbers) and (is_data_array(value) or numbers != [*range(len(numbers))])
 
 
 def _labelled_curve(value: Any) -> Curve:
     labels, values = labelled_values(value)
-    along = str(value.dims[-1]) if _is_data_array(value) else ""
+    along = str(value.dims[-1]) if is_data_array(value) else ""
     return Curve(numbers_in(labels), np.moveaxis(np.array(values), 0, -1), along=along)

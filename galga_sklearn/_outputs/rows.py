@@ -1,6 +1,7 @@
 """Taking what a simulator returned apart: into runs, and each run into labelled arrays."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,15 @@ class Failure(NamedTuple):
     trace: str = ""
 
 
+@dataclass
+class WithJacobian:
+    """A result and its Jacobian, both as they came. `fault` says why there is none to read."""
+
+    result: object
+    jacobian: object
+    fault: str = ""
+
+
 class Entry(NamedTuple):
     """One array of a result. `labels` are those of its last axis, if it has any."""
 
@@ -24,7 +34,7 @@ class Entry(NamedTuple):
     labels: list[str]
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     """A row of a labelled table. A dict would lose repeated labels."""
 
     labels: list[object]
@@ -42,7 +52,7 @@ def split_rows(y: Any, n_points: int) -> list[object]:
         labels = [label for label, _ in columns]
         check_same_rows(*(values for _, values in columns))
         table = zip(*(_rows_of(values) for _, values in columns), strict=True)
-        rows: list[object] = [_Row(labels, list(row)) for row in table]
+        rows: list[object] = [Row(labels, list(row)) for row in table]
     elif isinstance(y, Failure | str | Mapping) or not np.iterable(y):
         rows = [y]
     else:
@@ -53,6 +63,20 @@ def split_rows(y: Any, n_points: int) -> list[object]:
     if len(rows) != n_points:
         raise ValueError(f"X and y must have the same length; got {n_points} and {len(rows)}.")
     return rows
+
+
+def with_jacobians(rows: list[object], jacobians: Any) -> list[object]:
+    """Each result with its entry of `jacobians`. A lone point's may come without the outer list."""
+    if jacobians is None:
+        return rows
+    try:
+        is_lone = len(rows) == 1 and (hasattr(jacobians, "iloc") or _length(jacobians) != 1)
+        own = [jacobians] if is_lone and not fields(jacobians) else split_rows(jacobians, len(rows))
+    except ValueError as error:
+        raise ValueError(str(error).replace(" y ", " jac ")) from None
+    own = [dict(zip(*each, strict=True)) if isinstance(each, Row) else each for each in own]
+    pairs = zip(rows, own, strict=True)
+    return [row if isinstance(row, Failure) else WithJacobian(row, each) for row, each in pairs]
 
 
 def _length(values: Any) -> int | None:
@@ -66,7 +90,7 @@ def _rows_of(values: Any) -> list[object]:
 
 def labelled_values(row: object) -> tuple[list[str], list[Any]]:
     """A result's names, if it has any, and its values: one for each name, or else just one."""
-    if isinstance(row, _Row):
+    if isinstance(row, Row):
         return [*map(name_of, row.labels)], list(row.values)
     if not (entries := fields(row)):
         return [], [row]

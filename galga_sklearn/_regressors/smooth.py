@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._emulator.composite.stored import StoredComposite
 from .._emulator.emulator import Emulator
 from .._geometry.mesh import extent
 from .._gp.families import GP_KERNELS, RBF_KERNELS, plain_families
@@ -26,6 +27,7 @@ class SmoothRegressor(TableRegressor):
 
     X_: Array
     y_: Array
+    _emulator: Emulator | StoredComposite
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """Read the table at each row of `X`.

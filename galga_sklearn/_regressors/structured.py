@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from .._emulator.alignment.search import unaligned
+from .._emulator.composite.stored import StoredComposite, is_composite
 from .._emulator.emulator import Emulator
 from .._emulator.reduction import learn_outputs
 from .._geometry.mesh import extent
@@ -42,7 +43,8 @@ class StructuredGPRegressor(SmoothRegressor):
     X_, y_ : ndarray
         The table.
     structure_ : str
-        Everything that was learned.
+        Everything that was learned. From a sampler, it also holds any coarse runs, gradients and
+        related runs, and then serves only for values of the same simulator.
 
     Examples
     --------
@@ -61,16 +63,25 @@ class StructuredGPRegressor(SmoothRegressor):
         """Fit to nodes `X`, (n, D), and their outputs `y`, (n,) or (n, K). Returns self."""
         inputs, outputs = check_table(clone(self), X, y)
         nodes = Nodes.of_table(inputs, outputs)
-        if self.structure is None:
-            structure = _learn(inputs[nodes.first_rows].astype(float), nodes.values).dumps()
-        else:
-            structure = self.structure
+        table, composite = (inputs[nodes.first_rows].astype(float), nodes.values), None
+        structure = _learn(*table).dumps() if self.structure is None else self.structure
+        if is_composite(structure):
+            composite = StoredComposite(structure, *table)
+        elif self.structure is not None:
             Structure.check(structure, inputs.shape[1])
         self.X_, self.y_ = check_table(self, X, y)
         self.structure_ = structure
-        self._solve()
+        self._solve(composite)
         nodes.warn_of_conflicts()
         return self
+
+    def _solve(self, composite: StoredComposite | None = None) -> None:
+        if not is_composite(self.structure_):
+            return super()._solve()
+        self._nodes = nodes = Nodes.of_table(self.X_, self.y_)
+        table = self.X_[nodes.first_rows], nodes.values
+        self._emulator = composite or StoredComposite(self.structure_, *table)
+        self._shows_its_errors = len(nodes.values) > 2
 
     def _structure(self) -> Structure:
         return Structure.loads(self.structure_)

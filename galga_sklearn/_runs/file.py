@@ -20,16 +20,24 @@ from .._state import CONVERGED, Round, RunState, Verdict, goal_in, restore
 from .._types import FilePath
 from .database import commit, connect, explained, foreign, log, put_in_place, transaction
 from .ledger import PENDING, QUEUED, Ledger
+from .results import restore_results, stored_results
+from .source import Source
 
-FORMAT = 4
+FORMAT = 5
 _APPLICATION_ID = int.from_bytes(b"GALG")
 _HEADER_BYTES = 100
 _PEEK = "mode=ro&immutable=1"  # takes no lock and plays no journal, so it changes no one's file
-_CURVES = """
-CREATE TABLE IF NOT EXISTS curves (
+_LATER_TABLES = (  # which the first write adds to a file of an earlier format
+    """curves (
     result INTEGER NOT NULL REFERENCES results, part INTEGER NOT NULL, positions BLOB NOT NULL,
     y BLOB NOT NULL, PRIMARY KEY (result, part)
-)"""
+)""",
+    """gradients (
+    result INTEGER NOT NULL REFERENCES results, input INTEGER NOT NULL, y BLOB NOT NULL,
+    PRIMARY KEY (result, input)
+)""",
+    "sources (id INTEGER PRIMARY KEY, record TEXT NOT NULL)",
+)
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
@@ -103,7 +111,7 @@ class RunFile:
                 )
                 raise RunFileError(
                     f"The run file {self.path} was made with other {what}{detail}. Use another "
-                    "path for another problem."
+                    f"path for another problem. To keep these runs, call reuse({str(self.path)!r})."
                 )
         with transaction(self.path) as database, explained(self.path):
             self._pull(database, ledger)
@@ -233,11 +241,17 @@ class RunFile:
         layout = Layout.restore(outputs, meta.get("layout"))  # which came with format 4
         query = "SELECT result, part, positions, y FROM curves WHERE result >= ?"
         curves = database.execute(query, [self._n_results]) if layout.curves else []
+        is_recent = "sources" in meta["progress"]  # these two tables came with format 5
+        query = "SELECT result, input, y FROM gradients WHERE result >= ?"
+        gradients = database.execute(query, [self._n_results]) if is_recent else []
         query = "SELECT point, x, y, message FROM results WHERE id >= ? ORDER BY id"
         results = database.execute(query, [self._n_results])
-        ledger.add_stored(
-            ((p, _vector(x, n_inputs), y, m) for p, x, y, m in results), curves, layout
-        )
+        stored = ((p, json.loads(x), y, m) for p, x, y, m in results), curves, gradients
+        for result in restore_results(layout, n_inputs, *stored, first=self._n_results):
+            ledger.add_result(result)
+        query = "SELECT record FROM sources WHERE id >= ? ORDER BY id"
+        records = database.execute(query, [len(ledger.sources)]) if is_recent else []
+        ledger.sources += [Source.restore(record, ledger.domain) for (record,) in records]
         query = "SELECT record FROM history WHERE id >= ? ORDER BY id"
         records = database.execute(query, [self._n_history])
         ledger.history += [Round(**json.loads(record)) for (record,) in records]
@@ -248,6 +262,7 @@ class RunFile:
         self.verdict = restore(Verdict, meta["status"]) if meta.get("status") else None
         # The verdict is out of date if a later round found that the table needs more runs.
         goes_on = ledger.count(QUEUED, PENDING) and ledger.state.due > len(ledger.results)
+        goes_on = goes_on or bool(ledger.waiting_sources())
         if (verdict := self.verdict_on(ledger)) and verdict.reason == CONVERGED and not goes_on:
             ledger.mark_converged(self.settings)
         self._mark(ledger, meta["revision"])
@@ -274,22 +289,23 @@ class RunFile:
             meta["domain"] = ledger.domain.settings()
             database.execute("DELETE FROM meta WHERE key = 'output_shape'")
         database.execute(f"PRAGMA user_version = {FORMAT}")
-        database.execute(_CURVES)
+        for table in _LATER_TABLES:
+            database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
         texts = {key: json.dumps(value, default=_plain) for key, value in meta.items()}
         database.executemany("REPLACE INTO meta VALUES (?, ?)", texts.items())
         for index in points:
             point = ledger.points[index]
             row = index, point.round, point.state, json.dumps(point.x.tolist()), revision
             database.execute("REPLACE INTO points VALUES (?, ?, ?, ?, ?)", row)
-        for index, run in enumerate(ledger.results[self._n_results :], self._n_results):
-            y = None if run.y is None else run.y.row.astype("<f8").tobytes()
-            message = run.message.encode(errors="backslashreplace").decode()
-            database.execute(
-                "INSERT INTO results VALUES (?, ?, ?, ?, ?)",
-                (index, run.point, json.dumps(run.x.tolist()), y, message),
-            )
-        curves = ledger.stored_curves(self._n_results)
-        database.executemany("INSERT INTO curves VALUES (?, ?, ?, ?)", curves)
+        new = stored_results(ledger.results, self._n_results)
+        for index, (at, x, y, message) in enumerate(new["results"], self._n_results):
+            result = index, at, json.dumps(x), y, message.encode(errors="backslashreplace").decode()
+            database.execute("INSERT INTO results VALUES (?, ?, ?, ?, ?)", result)
+        database.executemany("INSERT INTO curves VALUES (?, ?, ?, ?)", new["curves"])
+        database.executemany("INSERT INTO gradients VALUES (?, ?, ?)", new["gradients"])
+        (n_sources,) = database.execute("SELECT count(*) FROM sources").fetchone()
+        for index, source in enumerate(ledger.sources[n_sources:], n_sources):
+            database.execute("INSERT INTO sources VALUES (?, ?)", (index, source.stored()))
         for index, record in enumerate(ledger.history[self._n_history :], self._n_history):
             database.execute("INSERT INTO history VALUES (?, ?)", (index, json.dumps(vars(record))))
         commit(database, self.path)

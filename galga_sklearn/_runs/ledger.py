@@ -2,30 +2,30 @@
 
 import bisect
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from copy import copy, deepcopy
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
 from .._domain.domain import Domain
-from .._outputs.curve import Curve
 from .._outputs.layout import Layout, Told
 from .._outputs.outputs import Outputs
 from .._outputs.resampling import Resampled
-from .._outputs.rows import Failure
-from .._state import Round, RunState, goal_in, restore
+from .._outputs.rows import Failure, WithJacobian
+from .._state import Round, RunState, SourceState, goal_in, restore
 from .._types import Array
+from .results import Result, restore_results, stored_results
+from .source import Source
 
 QUEUED, PENDING, DONE, FAILED, DROPPED = "queued", "pending", "done", "failed", "dropped"
 UNASKED = -1  # the round of a point that the user supplied
 _COARSEST_ROUNDING = 0.01  # of an input's range, for a told point still to be an asked one
 _TIES_BY_CHANCE = 2  # more rows than this do not all repeat earlier runs by chance
 _PLACE_DECIMALS = 10  # in the unit cube: far more than rounding, and less than any spacing
+_COST_DECIMALS = 9  # so that fifty runs of a fiftieth cost exactly one
 _MARGIN = 1.1  # for the bend of a log axis across a rounding
-
-StoredCurve: TypeAlias = tuple[int, int, bytes, bytes]  # its result and part, positions and values
 
 
 @dataclass(slots=True)
@@ -33,15 +33,6 @@ class Point:
     x: Array
     round: int
     state: str
-
-
-class Result(NamedTuple):
-    """One simulator run. `x` is the point as it was told, which may be rounded."""
-
-    point: int
-    x: Array
-    y: Told | None  # None if the run failed
-    message: str
 
 
 class Ledger:
@@ -52,6 +43,7 @@ class Ledger:
         self.points: list[Point] = []
         self.results: list[Result] = []
         self.history: list[Round] = []
+        self.sources: list[Source] = []  # each has an entry of `state.sources`
         self.changed: set[int] = set()  # points that have not been written to the run file yet
         self._converged: object = None  # the goal and the counts of a run that was stored so
         self._in_state: dict[str, set[int]] = defaultdict(set)
@@ -60,6 +52,8 @@ class Ledger:
         self._exact: dict[bytes, int] = {}
         self._at: dict[bytes, list[int]] = defaultdict(list)  # a point may be asked for again
         self._told: Counter[int] = Counter()
+        self._levels: list[int] = []  # of each point
+        self._spent = [0.0]  # the cost of the first results, by their count
         # Proposed points, sorted along an arbitrary direction, to find those near a told one.
         self._line: list[tuple[float, int]] = []
         self._direction = 2 + np.sin(1.0 + np.arange(domain.n_free))
@@ -88,11 +82,8 @@ class Ledger:
         return {
             "domain": self.domain,
             "points": [(point.x.tolist(), point.round, point.state) for point in self.points],
-            "results": [
-                (point, x.tolist(), y and _packed(y.row), message)
-                for point, x, y, message in self.results
-            ],
-            "curves": list(self.stored_curves(0)),
+            **stored_results(self.results),
+            "sources": [source.stored() for source in self.sources],
             # Each point under every value that it was asked for or told with.
             "aliases": [(np.frombuffer(x).tolist(), point) for x, point in self._exact.items()],
             "unsaved": sorted(self.changed),
@@ -108,43 +99,15 @@ class Ledger:
         for x, round, state in run["points"]:
             ledger.add_point(np.array(x), round, state)
         ledger.layout = Layout.restore(Outputs.restore(run["outputs"]), run["layout"])
-        results = ((point, np.array(x), y, message) for point, x, y, message in run["results"])
-        ledger.add_stored(results, run["curves"], ledger.layout)
+        stored = run["results"], run["curves"], run["gradients"]
+        for result in restore_results(ledger.layout, len(ledger.domain.names), *stored):
+            ledger.add_result(result)
+        ledger.sources = [Source.restore(text, ledger.domain) for text in run["sources"]]
         ledger._exact = {np.array(x).tobytes(): point for x, point in run["aliases"]}
         ledger.changed = set(run["unsaved"])
         ledger.state = restore(RunState, deepcopy(run["progress"]))
         ledger.history = [restore(Round, record) for record in run["history"]]
         return ledger
-
-    def stored_curves(self, first: int) -> Iterator[StoredCurve]:
-        """The curves of the results from number `first` on."""
-        for result, run in enumerate(self.results[first:], first):
-            for part, curve in run.y.curves.items() if run.y else ():
-                values = curve.values
-                values = np.stack([values.real, values.imag]) if np.iscomplexobj(values) else values
-                yield result, part, _packed(curve.positions), _packed(values)
-
-    def add_stored(
-        self,
-        results: Iterable[tuple[int, Array, bytes | None, str]],
-        curves: Iterable[StoredCurve],
-        layout: Layout,
-    ) -> None:
-        """Add results as they were stored. A damaged one raises a ValueError or a LookupError."""
-        of_result: dict[int, dict[int, Curve]] = defaultdict(dict)
-        for result, part, positions, packed in curves:
-            at, values = np.frombuffer(positions, "<f8"), np.frombuffer(packed, "<f8")
-            real, *imaginary = values.reshape(-1, *layout.rows_of(part), len(at))
-            values = real.astype(complex) if imaginary else real
-            if imaginary:
-                (values.imag,) = imaginary
-            of_result[result][part] = Curve(at, values, along=layout.curves[part].along)
-        for point, x, y, message in results:
-            told = None
-            if y is not None:
-                told = Told(np.frombuffer(y, "<f8"), of_result[len(self.results)])
-                layout.check(told)
-            self.add_result(Result(point, x, told, message))
 
     def mark_converged(self, settings: dict[str, Any]) -> None:
         """Note that the run, as it is now, was stored as converged under these settings."""
@@ -156,22 +119,90 @@ class Ledger:
 
     def counts(self) -> tuple[int, int, int]:
         """Numbers that change whenever a run is planned, made, retried or dropped."""
-        return len(self.results), self.count(QUEUED, PENDING), self.count(DROPPED)
+        n_waiting = self.count(QUEUED, PENDING) + len(self.waiting_sources())
+        return len(self.results), n_waiting, self.count(DROPPED)
 
     def label_inputs(self, labels: list[str] | None) -> None:
         if labels and self.domain.labels is None:
             self.state.input_labels = self.domain.labels = labels
 
+    @property
+    def cost(self) -> float:
+        """In runs of the dearest level. Reused runs cost nothing."""
+        reused = (each.results for each in self.state.sources)
+        spent = self._spent[-1] - sum(
+            self._spent[last] - self._spent[first] for first, last in reused
+        )
+        return round(spent, _COST_DECIMALS)
+
+    def cost_of(self, n_results: int = -1) -> float:
+        """Of the first results, or else of all, whether or not they were reused."""
+        return self._spent[n_results]
+
     def room_under(self, max_evals: int) -> int:
-        """The budget that is left. Runs in an outage are free, or restarts would use it up."""
-        return max_evals - len(self.results) + len(self.state.outage.void) - self.count(PENDING)
+        """How many more runs the budget allows: those queued, and then some of the dearest level.
+
+        Runs in an outage are free, or restarts would use it up.
+        """
+        void = [self.results[index].point for index in self.state.outage.void]
+        if self.domain.fidelity is None:
+            return max_evals - round(self.cost) + len(void) - self.count(PENDING)
+        left = (
+            max_evals - self.cost + sum(self._costs(void)) - sum(self._costs(self.having(PENDING)))
+        )
+        totals = np.cumsum([0, *self._costs(self.having(QUEUED))]) - 10.0**-_COST_DECIMALS
+        return int(np.sum(totals[1:] <= left) + max(left - totals[-1], 0))
+
+    @property
+    def n_nodes(self) -> int:
+        """The count of the points that have been run with success, at the dearest level."""
+        return self.count_dearest(DONE)
+
+    def count_dearest(self, *states: str) -> int:
+        return (
+            len(self.at_level(self.having(*states)))
+            if self.domain.fidelity
+            else self.count(*states)
+        )
+
+    def at_level(self, points: list[int], level: int | None = None) -> list[int]:
+        """Those of the points that are at a level, by default the dearest."""
+        level = self.domain.dearest if level is None else level
+        return [point for point in points if self._levels[point] == level]
+
+    def runs_by_level(self) -> dict[object, int]:
+        """The count of results at each level of a `Fidelity`, from the cheapest."""
+        counts = Counter(self._levels[run.point] for run in self.results)
+        labels = self.domain.fidelity.labels if self.domain.fidelity else ()
+        return {label: counts[place] for place, label in enumerate(labels)}
+
+    def waiting_sources(self) -> list[tuple[Source, SourceState]]:
+        """Those whose simulator has not been checked yet."""
+        pairs = zip(self.sources, self.state.sources, strict=True)
+        return [(source, state) for source, state in pairs if not (state.is_taken or state.change)]
+
+    def sources_in_use(self) -> list[Source]:
+        pairs = zip(self.sources, self.state.sources, strict=True)
+        return [source for source, state in pairs if state.is_taken]
+
+    def earlier_tests(self) -> tuple[int, float]:
+        """How often new runs tested a source's model, and the share of the domain that it had."""
+        found = [(s.share, s.n_tests) for s in self.sources_in_use() if s.placement.is_inside.any()]
+        return max(found, default=(0.0, 0))[::-1]
+
+    def _costs(self, points: list[int]) -> list[float]:
+        return [self.domain.costs[self._levels[point]] for point in points]
 
     def unit(self, points: list[int]) -> Array:
         return self.domain.to_unit(self.coordinates(points))
 
-    def queue(self, unit: Array, round: int, repeat: bool = False) -> list[int]:
+    def queue(
+        self, unit: Array, round: int, repeat: bool = False, levels: Array | None = None
+    ) -> list[int]:
         """Queue those points of the unit cube that the domain allows: new ones, unless `repeat`."""
-        X = self.domain.from_unit(unit[self.domain.allows(unit)])
+        levels = np.full(len(unit), self.domain.dearest) if levels is None else levels
+        allowed = self.domain.allows(unit)
+        X = self.domain.at_levels(unit[allowed], levels[allowed])
         if repeat and self.points:  # a repeat must equal its point exactly, despite rounding
             known = np.array([point.x for point in self.points])
             by_place = dict(zip(self._places(known), known, strict=True))
@@ -194,6 +225,7 @@ class Ledger:
     def add_point(self, x: Array, round: int, state: str) -> int:
         point = len(self.points)
         self.points.append(Point(x, round, state))
+        self._levels.append(int(self.domain.levels_of(x[None])[0]))
         self.set_state(point, state)
         self._exact[x.tobytes()] = point
         self._at[x.tobytes()].append(point)
@@ -209,6 +241,7 @@ class Ledger:
 
     def add_result(self, result: Result) -> None:
         self.results.append(result)
+        self._spent.append(self._spent[-1] + self._costs([result.point])[0])
         self._results_of[result.point].append(result)
         self._exact[result.x.tobytes()] = result.point
         self._told[_key(result.x, result.y)] += 1
@@ -217,6 +250,9 @@ class Ledger:
         """Whether `x` is queued, pending or has been run."""
         point = self._exact.get(x.tobytes())
         return point is not None and any(self.points[p].state != DROPPED for p in self.alike(point))
+
+    def has_result_at(self, x: Array) -> bool:
+        return any(self._results_of[point] for point in self.alike(self._exact.get(x.tobytes())))
 
     def alike(self, point: int | None) -> list[int]:
         """The points that lie exactly where this one does."""
@@ -265,10 +301,14 @@ class Ledger:
 
     def as_told(self) -> tuple[Array, list[object]]:
         """Every run, as it might have been told."""
-        rows = [
-            Failure(r.message) if r.y is None else self.layout.as_told(r.y) for r in self.results
-        ]
-        return np.array([run.x for run in self.results]), list(rows)
+        names, rows = self.domain.labels or self.domain.names, []
+        for _, _, run, message in self.results:
+            row = Failure(message) if run is None else self.layout.as_told(run)
+            if run and run.gradients:
+                by_name = {names[k]: self.layout.as_told(each) for k, each in run.gradients.items()}
+                row = WithJacobian(row, by_name)
+            rows.append(row)
+        return np.array([run.x for run in self.results]), rows
 
     def record_repeats(self, X: Array, outcomes: list[Told | Failure]) -> None:
         """Enter the runs of a random simulator, in which a point may come many times.
@@ -317,26 +357,43 @@ class Ledger:
         self.add_result(Result(point, np.where(on_face, asked, x), y, message))
         self._exact[x.tobytes()] = point
         self.set_state(point, DONE if earlier or y is not None else FAILED)
-        return bool(earlier)
+        return bool(earlier) and not (y and any(self.layout.repeats(y, each) for each in earlier))
 
     def values(self, point: int) -> list[Resampled]:
         return [*map(self._row, self._successes(point))]
 
     def table(
-        self, n_results: int | None = None, average: bool = True
+        self, n_results: int | None = None, average: bool = True, level: int | None = None
     ) -> tuple[Array, Array, Array]:
-        """The points, inputs and real rows of the first results, by point or else by run."""
-        points, X, rows = self.resampled(n_results, average)
+        """The points, inputs and real rows of the first results, by point or else by run.
+
+        They are those of one `level`, or else of all.
+        """
+        points, X, rows = self.resampled(n_results, average, level)
         return points, X, np.reshape([row.y for row in rows], (len(rows), self.outputs.width))
 
+    def jacobians(self, points: Array, n_results: int) -> Array | None:
+        """The derivatives of real rows, (points, inputs, K), or None if there are none."""
+        known: dict[bytes, dict[int, Told]] = defaultdict(dict)
+        for point, _, run, _ in self.results[:n_results]:
+            if run and run.gradients:
+                known[self.points[point].x.tobytes()].update(run.gradients)
+        if not known:
+            return None
+        found = np.full((len(points), len(self.domain.names), self.outputs.width), np.nan)
+        for row, point in enumerate(points):
+            for axis, derivative in known[self.points[point].x.tobytes()].items():
+                found[row, axis] = self._row(derivative).known()
+        return found
+
     def resampled(
-        self, n_results: int | None, average: bool
+        self, n_results: int | None, average: bool, level: int | None = None
     ) -> tuple[Array, Array, list[Resampled]]:
         """As `table`, but each row has its doubt, and says which positions its run lacks."""
         runs: dict[tuple[int, int], list[tuple[Array, Resampled]]] = defaultdict(list)
         at: dict[bytes, int] = {}
         for index, result in enumerate(self.results[:n_results]):
-            if result.y is not None:
+            if result.y is not None and level in (None, self._levels[result.point]):
                 first = at.setdefault(self.points[result.point].x.tobytes(), result.point)
                 key = (first, 0) if average else (result.point, index)
                 runs[key].append((result.x, self._row(result.y)))
@@ -360,17 +417,17 @@ class Ledger:
         if y is None:  # a point that is being retried may fail anew
             has_failed = any(result.y is None for result in self._results_of[point])
             return has_failed and self.points[point].state in (FAILED, DONE)
-        return any(self.layout.repeats(y, known) for known in self._successes(point))
+        return any(
+            self.layout.repeats(y, known) and y.gradients.keys() <= known.gradients.keys()
+            for known in self._successes(point)
+        )
 
     def _places(self, X: Array) -> list[bytes]:
-        return list(map(bytes, self.domain.to_unit(X).round(_PLACE_DECIMALS) + 0.0))
+        places = np.column_stack([self.domain.to_unit(X), self.domain.levels_of(X)])
+        return list(map(bytes, places.round(_PLACE_DECIMALS) + 0.0))
 
     def _along(self, x: Array) -> float:
         return float(self.domain.to_unit(x) @ self._direction)
-
-
-def _packed(values: Array) -> bytes:
-    return values.astype("<f8").tobytes()
 
 
 def _mean(rows: list[Resampled]) -> Resampled:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from .._domain.calling import Caller
-from .._outputs.rows import Failure, split_rows
+from .._outputs.rows import Failure, WithJacobian, split_rows, with_jacobians
 from .._program.program import Program
 from .._types import Array
 
@@ -25,6 +25,7 @@ class Simulator:
     caller: Caller
     vectorized: bool
     isolate_faults: bool  # rerun a vectorized batch point by point when it raises
+    jac: bool  # whether the function returns a Jacobian too
 
     def __call__(self, X: Array) -> list[object]:
         try:
@@ -35,7 +36,19 @@ class Simulator:
             if len(X) > 1 and self.isolate_faults:
                 return [self(x[None])[0] for x in X]
             return [failure_from(error)] * len(X)
-        return split_rows(y, len(X)) if self.vectorized and y is not None else [y] * len(X)
+        if not self.jac or y is None:
+            return self._rows(y, len(X))
+        if not (isinstance(y, tuple) and len(y) == 2):
+            fault = f"with jac=True, func must return (result, jacobian); got a {type(y).__name__}"
+            return [WithJacobian(row, None, fault) for row in self._rows(y, len(X))]
+        rows = self._rows(y[0], len(X))
+        try:
+            return with_jacobians(rows, y[1]) if self.vectorized else [WithJacobian(*y)]
+        except ValueError as error:
+            return [WithJacobian(row, None, str(error).rstrip(".")) for row in rows]
+
+    def _rows(self, y: object, n_points: int) -> list[object]:
+        return split_rows(y, n_points) if self.vectorized and y is not None else [y] * n_points
 
     def remote(self, X: Array) -> list[object] | ValueError:
         """Call the simulator, and return results that another process can unpickle."""

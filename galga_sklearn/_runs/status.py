@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._state import RUNNING
 from .._types import FilePath
 from .file import RunFile
-from .ledger import DONE, FAILED, PENDING
+from .ledger import FAILED, PENDING
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Status:
     confidence: float | None
     max_evals: int
     message: str | None
+    cost: float | None = None
+    levels: dict[object, int] | None = None
 
 
 def read_status(path: FilePath) -> Status:
@@ -38,7 +40,8 @@ def read_status(path: FilePath) -> Status:
     Status
         It has `state`, `message`, `error`, `excluded_share`, `first_failure` and `inputs`; the
         counts `runs`, `nodes`, `pending` and `failed`; and `rtol`, `atol`, `quantile`,
-        `confidence` and `max_evals`.
+        `confidence` and `max_evals`. `cost` is the sampler's `cost_`, and with a `Fidelity`,
+        `levels` has the count of runs at each level.
 
     Examples
     --------
@@ -57,7 +60,7 @@ def read_status(path: FilePath) -> Status:
     return Status(
         state=verdict.reason if verdict else RUNNING,
         runs=len(ledger.results),
-        nodes=ledger.count(DONE),
+        nodes=ledger.n_nodes,
         pending=ledger.count(PENDING),
         failed=len(failed),
         first_failure=ledger.message(failed[0]) if failed else None,
@@ -65,5 +68,7 @@ def read_status(path: FilePath) -> Status:
         error=error if math.isfinite(error) else None,
         inputs=ledger.domain.names,
         message=verdict.message if verdict else None,
+        cost=ledger.cost,
+        levels=ledger.runs_by_level() or None,
         **{key: file.settings[key] for key in goal},
     )

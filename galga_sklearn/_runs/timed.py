@@ -16,7 +16,7 @@ class TimedSimulator(Simulator):
     processes: Processes
 
     def __call__(self, X: Array) -> list[object]:
-        task = Simulator(self.caller, self.vectorized, self.isolate_faults).remote
+        task = Simulator(self.caller, self.vectorized, self.isolate_faults, self.jac).remote
         process, loading = self.processes.submit(callable, task)
         loading.result()  # the time to start the process and import the simulator does not count
         try:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._labels import check_same_rows, column_names
-from .._outputs.rows import split_rows
+from .._outputs.rows import split_rows, with_jacobians
 from .._runs.file import RunFile
 from .._runs.ledger import DROPPED, FAILED, PENDING, QUEUED
 from .._session.planning import Plan
@@ -14,7 +14,7 @@ from .._session.session import Session
 from .._settings import is_count
 from .._types import Array, FilePath
 from .attributes import FittedAttributes
-from .notices import announce_ending, warn_near_zero
+from .notices import announce_ending, warn_near_zero, warn_of_gradients
 
 
 class AskAndTell(FittedAttributes):
@@ -46,9 +46,17 @@ class AskAndTell(FittedAttributes):
             Plan(session.stop).worked_out()
         points = session.ledger.coordinates([] if n == 0 else session.ask(n))
         warn_near_zero(session)
+        warn_of_gradients(session, session.ledger.state.warm_start, stacklevel=3)
         return session.ledger.domain.decode(points)
 
-    def tell(self, X: ArrayLike, y: ArrayLike, *, rounding: ArrayLike | None = None) -> Self:
+    def tell(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        rounding: ArrayLike | None = None,
+        jac: ArrayLike | None = None,
+    ) -> Self:
         """Record runs, in any order, whether or not they were asked for.
 
         Parameters
@@ -59,6 +67,9 @@ class AskAndTell(FittedAttributes):
             The results. A row with NaN or inf is a failed run, unless `partial` is set.
         rounding : float or array-like of shape (D,) or (n, D), optional
             How far each value of `X` may have moved, if it has fewer than six digits.
+        jac : array-like of shape (n, K, D), or list of dicts or DataFrames, optional
+            Each run's Jacobian, in your own units. Labels may name the outputs and the inputs. NaN
+            is unknown, and so is whatever the labels leave out.
 
         Returns
         -------
@@ -68,7 +79,7 @@ class AskAndTell(FittedAttributes):
         if session.ledger.domain.labels is None or rounding is not None:
             session.refresh()  # another process may have labelled the inputs
         points, labels = self._read_runs(session, X, y, rounding)
-        session.tell(points, split_rows(y, len(points)), labels)
+        session.tell(points, self._read_results(session, len(points), y, jac), labels)
         return self
 
     def should_stop(self) -> bool:
@@ -139,6 +150,11 @@ class AskAndTell(FittedAttributes):
             for row in unasked[~domain.meets_predicates(points[unasked])]:
                 raise ValueError(f"Row {row} of X is outside a constraint.")
         return points, labels
+
+    @staticmethod
+    def _read_results(session: Session, n_points: int, y: object, jac: object) -> list[object]:
+        session.settings.check_can_use("jac" * (jac is not None))
+        return with_jacobians(split_rows(y, n_points), jac)
 
     def _move(self, X: ArrayLike | None, old: str, new: str) -> Self:
         session, domain = self._current(), self.domain_

@@ -8,7 +8,7 @@ from sklearn.exceptions import NotFittedError
 from .._analysis.findings import findings
 from .._analysis.review import Review
 from .._domain.domain import Domain
-from .._runs.ledger import DONE, FAILED, PENDING
+from .._runs.ledger import FAILED, PENDING
 from .._types import Array
 from .holder import SessionHolder
 
@@ -16,13 +16,13 @@ from .holder import SessionHolder
 class FittedAttributes(SessionHolder):
     def __sklearn_is_fitted__(self) -> bool:
         try:
-            return self._started().ledger.count(DONE) > 0
+            return self._started().ledger.n_nodes > 0
         except NotFittedError:
             return False
 
     @property
     def X_(self) -> Array:
-        """The table's inputs, (n, D), in the order they were proposed."""
+        """The table's inputs, (n, D), in the order they were proposed. Every level has its rows."""
         return self.domain_.decode(self._runs()[0])
 
     @property
@@ -58,6 +58,12 @@ class FittedAttributes(SessionHolder):
     def n_evals_(self) -> int:
         """Every simulator run recorded, audits and failures included."""
         return len(self._started().ledger.results)
+
+    @property
+    def cost_(self) -> float:
+        """What the runs have cost, in runs of the dearest level. Reused runs cost nothing."""
+        self._started()
+        return self._session.ledger.cost
 
     @property
     def stop_reason_(self) -> str | None:
@@ -142,8 +148,9 @@ class FittedAttributes(SessionHolder):
 
     def _fitted(self) -> Review:
         session = self._started()
-        if not session.ledger.count(DONE):
-            raise NotFittedError("This GALGASampler has no successful run yet.")
+        if not session.ledger.n_nodes:
+            level = " at the dearest level" * bool(session.ledger.domain.fidelity)
+            raise NotFittedError(f"This GALGASampler has no successful run{level} yet.")
         return session.stop.outcome()
 
     def _runs(self) -> tuple[Array, Array]:

@@ -11,11 +11,12 @@ from sklearn.exceptions import NotFittedError
 from .._domain.domain import Domain
 from .._session.session import Session
 from .._settings import Settings
-from .._types import FilePath
+from .._types import FilePath, Func
 from .pickling import StoredRun
 
 
 class SessionHolder(BaseEstimator):
+    func: Func | None
     bounds: object
     log_scale: Any
     checkpoint: FilePath | None
@@ -53,9 +54,16 @@ class SessionHolder(BaseEstimator):
             self._session.refresh()
         return self._session
 
+    def _resume(self) -> Session:
+        previous = getattr(self, "_session", None)
+        same_func = self.func in (None, getattr(self, "_simulated", self.func))
+        if not (previous and same_func and self._domain() in (None, previous.ledger.domain)):
+            return self._open(None)
+        return self._current() if self._is_current() else self._open(previous)
+
     def _started(self) -> Session:
         path = self.checkpoint
         has_file = isinstance(path, str | os.PathLike) and os.path.exists(path)
         if not hasattr(self, "_session") and not has_file:
             raise NotFittedError("This GALGASampler has no runs yet. Call fit, or ask and tell.")
-        return self._current()
+        return self._current().to_read()

@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._runs.ledger import DONE, FAILED, PENDING, QUEUED
 from .._session.session import Session
-from .._state import CONVERGED, STALLED
+from .._state import CONVERGED, STALLED, WarmStart
 from .._stopping.messages import near_zero, some_failed
 
 
@@ -21,6 +21,9 @@ def announce_ending(session: Session, stacklevel: int) -> bool:
         session.warned.add(ending.reason)
         if session.ledger.count(FAILED) and session.ledger.count(DONE):
             warnings.warn(some_failed(session.stop), stacklevel=stacklevel)
+        review = session.stop.reviews.latest()
+        if review.table.gradients and len(review.assessment.errors):
+            warn_of_gradients(session, review.table.warm_start, stacklevel + 1)
         if ending.reason != CONVERGED:
             warnings.warn(ending.explain(), ConvergenceWarning, stacklevel)
     return ending is not None
@@ -49,3 +52,13 @@ def warn_near_zero(session: Session) -> None:
         session.warned.add("near_zero")
         if advice := near_zero(session.stop):
             warnings.warn(advice.strip(), stacklevel=3)
+
+
+def warn_of_gradients(session: Session, warm_start: WarmStart, stacklevel: int) -> None:
+    found = {f"gradient {axis}": how for axis, _, how in warm_start.disagreements}
+    if new := [how for key, how in found.items() if key not in session.warned]:
+        session.warned |= found.keys()
+        warnings.warn(
+            f"Some gradients disagree with the values, and are set aside: {'; '.join(new)}.",
+            stacklevel=stacklevel,
+        )

@@ -13,13 +13,13 @@ from .._exceptions import RunFileError
 from .._pickles.names import unpickle
 from .._pickles.releases import first_format
 from .._runs.file import RunFile
-from .._runs.ledger import DONE, Ledger
+from .._runs.ledger import Ledger
 from .._session.session import Session
 from .._settings import Settings
 from .._state import CONVERGED
 from .._stopping.stop import Stop
 
-FORMAT = 2
+FORMAT = 3
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
@@ -33,6 +33,8 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         )
     if state["_format"] == 1 and state["_run"]:  # from before there were curves
         state = state | {"_run": state["_run"] | {"curves": [], "layout": None}}
+    if state["_format"] <= 2 and state["_run"]:
+        state = state | {"_run": state["_run"] | {"gradients": [], "sources": []}}
     return dict(state)
 
 
@@ -52,7 +54,7 @@ def stored_run(session: "Session | StoredRun", is_current: bool) -> dict[str, An
 
 def _outcome(stop: Stop) -> dict[str, Any] | None:
     """The verdict and the fitted regressor, if the table has been assessed. That can be slow."""
-    if not stop.ledger.count(DONE):
+    if not stop.ledger.n_nodes:
         return None
     was_stored = stop.pickled_model or stop.ledger.had_converged(stop.settings.stored)
     review = stop.outcome()

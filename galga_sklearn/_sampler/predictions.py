@@ -28,6 +28,7 @@ class Predictions(FittedAttributes):
         Parameters
         ----------
         X : array-like of shape (m, D)
+            A `Fidelity` is left out, since the table is of the dearest level.
         return_std : bool, default=False
             Whether to return standard deviations too.
 
@@ -39,7 +40,7 @@ class Predictions(FittedAttributes):
             Only with `return_std`. They are scaled to the errors that the model made at new runs.
         """
         review = self._fitted()
-        outputs, points = review.table.outputs, review.table.domain.read_points(X)
+        outputs, points = review.table.outputs, self._queries(X)
         values = stds = np.empty((0, *(shape := outputs.shape or ())))
         if len(points):
             values = np.asarray(_read(review, "predict", points)).reshape(-1, *shape)
@@ -58,7 +59,7 @@ class Predictions(FittedAttributes):
             They are NaN along a category, and for an undefined output.
         """
         review = self._fitted()
-        return _read(review, "jacobian", review.table.domain.read_points(X))
+        return _read(review, "jacobian", self._queries(X))
 
     def sensitivity(self, n_samples: int = 2**14) -> Sensitivity:
         """Sobol indices of the fitted model under the domain's distributions. It makes no runs.
@@ -109,8 +110,8 @@ class Predictions(FittedAttributes):
         -------
         ndarray of bool, of shape (m,)
         """
-        table, domain = self._started().stop.outcome().table, self.domain_
-        points = domain.read_points(X, anywhere=True)
+        table, domain = self._started().stop.outcome().table, self.domain_.claimed
+        points = self._queries(X, anywhere=True)
         covered = domain.remoteness(points) <= 1
         covered[covered] = ~table.in_failed_region(domain.to_unit(points[covered]))
         return covered
@@ -155,7 +156,7 @@ class Predictions(FittedAttributes):
         method : {"true", "estimated", "leave-one-out"}
         """
         review = self._fitted()
-        points = None if X is None else self.domain_.read_points(X)
+        points = None if X is None else self._queries(X)
         if y is None:
             return estimate_errors(review, points)
         if points is None:
@@ -170,7 +171,12 @@ class Predictions(FittedAttributes):
         ndarray of bool, of shape (m,)
         """
         table = self._started().stop.outcome().table
-        return table.in_failed_region(table.domain.to_unit(table.domain.read_points(X)))
+        return table.in_failed_region(table.domain.to_unit(self._queries(X)))
+
+    def _queries(self, X: object, anywhere: bool = False) -> Array:
+        """Points as the table takes them, which is without a level."""
+        domain = self._session.ledger.domain
+        return domain.without_level(domain.read_at_dearest(X, anywhere=anywhere))
 
     def _true_outputs(self, X: object, y: object, n_points: int) -> tuple[Array, Array]:
         """Real rows, and the positions that their curves lack, which are NaN."""

@@ -17,10 +17,9 @@ from .._loop.parallel import ParallelLoop
 from .._loop.progress import Progress
 from .._loop.serial import Loop
 from .._loop.simulating import simulator_for
-from .._outputs.rows import split_rows
 from .._program.program import Program, check_timeout
 from .._runs.file import RunFile
-from .._runs.ledger import DONE, UNASKED
+from .._runs.ledger import UNASKED
 from .._runs.simulator import Simulator
 from .._runs.workers import check_can_kill, start_workers
 from .._session.planning import Plan
@@ -31,13 +30,14 @@ from .._strategies.base import Strategy
 from .._types import FilePath, Func, Regressor
 from .ask_tell import AskAndTell
 from .exports import Exports
-from .notices import announce_ending, warn_near_zero, warn_unless_responsive
+from .notices import announce_ending, warn_near_zero, warn_of_gradients, warn_unless_responsive
 from .pickling import FORMAT, StoredRun, stored_run, upgraded
 from .predictions import Predictions
+from .reuse import Reuse
 
 
 class GALGASampler(
-    AskAndTell, Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseEstimator
+    AskAndTell, Reuse, Predictions, Exports, MultiOutputMixin, RegressorMixin, BaseEstimator
 ):
     """Runs a simulator where a table of it needs nodes, until the table meets a tolerance.
 
@@ -69,7 +69,8 @@ class GALGASampler(
     confidence : float, optional
         If given, stop only when an audit on fresh uniform points supports the claim at this level.
     max_evals : int, default=10_000
-        The budget. Failed runs, audit runs and runs given to `fit` or `tell` all count.
+        The budget. Failed runs, audit runs and runs given to `fit` or `tell` all count, and reused
+        ones do not. With a `Fidelity`, each counts by its cost.
     batch_size : int, optional
         How many points `ask()` returns, and a vectorized `func` gets. By default the strategy
         chooses.
@@ -98,6 +99,9 @@ class GALGASampler(
     along : str, optional
         The name of the curves' axis. If a result has a column of that name, its other columns are
         curves along that one.
+    jac : bool, default=False
+        Whether `func` returns `(result, jacobian)`. The Jacobian has the shape (outputs, inputs),
+        in your own units, or else labels for either. NaN is unknown. It needs `estimator="auto"`.
 
     Examples
     --------
@@ -134,6 +138,7 @@ class GALGASampler(
         noise: str | ArrayLike | Mapping[str, ArrayLike] | None = None,
         axes: ArrayLike | Mapping[str, ArrayLike] | None = None,
         along: str | None = None,
+        jac: bool = False,
     ) -> None:
         self.func = func
         self.bounds = bounds
@@ -157,6 +162,7 @@ class GALGASampler(
         self.noise = noise
         self.axes = axes
         self.along = along
+        self.jac = jac
 
     def fit(
         self,
@@ -167,6 +173,7 @@ class GALGASampler(
         callback: Callable[[Self], object] | None = None,
         max_time: float | None = None,
         timeout: float | None = None,
+        jac: ArrayLike | None = None,
     ) -> Self:
         """Run the simulator until the sampler should stop.
 
@@ -190,6 +197,8 @@ class GALGASampler(
         timeout : float, optional
             Seconds after which a run is killed, and has failed. A Python function then runs in
             other processes, and is refused with an `executor` or a backend that cannot kill it.
+        jac : array-like of shape (n, K, D), optional
+            The Jacobian of each row of `y`, in any form that `tell` takes.
 
         Returns
         -------
@@ -197,6 +206,10 @@ class GALGASampler(
         """
         if X is None and y is not None:
             raise ValueError("fit was given y without X.")
+        if y is None and jac is not None:
+            raise ValueError(
+                "fit was given jac without y. For Jacobians from func, set jac=True on the sampler."
+            )
         if executor is not None and not hasattr(executor, "submit"):
             raise ValueError(f"executor must be a concurrent.futures executor; got {executor!r}.")
         if callback is not None and not callable(callback):
@@ -206,11 +219,17 @@ class GALGASampler(
         check_timeout(timeout)
         if timeout is not None and not isinstance(self.func, Program):
             check_can_kill(executor)
-        session = self._resume() if X is None else self._start_from(X, y)
-        if self.func is None and not session.ledger.count(DONE):
-            raise ValueError("fit needs a func to run, or runs X and y of which one succeeded.")
+        session = self._resume() if X is None else self._start_from(X, y, jac)
+        if self.func is None:
+            session.trust_sources()
+        if self.func is None and not session.ledger.n_nodes:
+            level = " at the dearest level" * bool(session.ledger.domain.fidelity)
+            raise ValueError(
+                f"fit needs a func to run, or runs X and y of which one succeeded{level}."
+            )
         if self.func is None:
             session.stop.outcome().assessment.model.estimator  # noqa: B018 (a bad one fails here)
+            warn_of_gradients(session, session.stop.outcome().table.warm_start, stacklevel=3)
         elif not session.ledger.state.round:
             Plan(session.stop).worked_out()  # a design that cannot be run is refused here
         how = self.vectorized, timeout, effective_n_jobs(self.n_jobs)
@@ -286,14 +305,7 @@ class GALGASampler(
             names = defaults.keys() - {"func"} if run["is_current"] else ()
             self._opened_with = {name: getattr(self, name) for name in names}
 
-    def _resume(self) -> Session:
-        previous = getattr(self, "_session", None)
-        same_func = self.func in (None, getattr(self, "_simulated", self.func))
-        if not (previous and same_func and self._domain() in (None, previous.ledger.domain)):
-            return self._open(None)
-        return self._current() if self._is_current() else self._open(previous)
-
-    def _start_from(self, X: ArrayLike, y: ArrayLike | None) -> Session:
+    def _start_from(self, X: ArrayLike, y: ArrayLike | None, jac: ArrayLike | None) -> Session:
         session = self._open(None, self._domain() or Domain(Domain.around(X), self.log_scale))
         ledger, (points, labels) = session.ledger, self._read_runs(session, X, y)
         given = {ledger.find(x) for x in points}
@@ -302,7 +314,10 @@ class GALGASampler(
         if y is None:
             session.enqueue(points, labels)
         else:
-            session.tell(points, split_rows(y, len(points)), labels)
+            session.tell(points, self._read_results(session, len(points), y, jac), labels)
+        previous = getattr(self, "_session", None)
+        if previous and not previous.file and previous.ledger.domain == ledger.domain:
+            session.add_sources([source for source, _ in previous.ledger.waiting_sources()])
         if others and given != supplied:  # if they are the same, this is a script that resumes
             warnings.warn(
                 f"The checkpoint {self.checkpoint} held {len(others)} run(s) that X does not, "
@@ -325,6 +340,7 @@ class GALGASampler(
 
         def on_result() -> bool:
             warn_near_zero(session)
+            warn_of_gradients(session, session.ledger.state.warm_start, stacklevel=2)
             if isinstance(self.func, Program):
                 warn_unless_responsive(session)
             if progress is not None:

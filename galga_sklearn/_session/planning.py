@@ -18,7 +18,9 @@ from .._stopping.conditions import passes, unmet
 from .._stopping.stop import Stop
 from .._strategies.assessment import RoundTable
 from .._strategies.designs import fill_gaps
+from .._strategies.guided.levels import cheaper_batch, partners
 from .._types import Array
+from .reuse import queue_checks
 
 
 class Plan:
@@ -28,19 +30,25 @@ class Plan:
         self.settings, self.review, ledger = stop.settings, stop.reviews.latest(), stop.ledger
         self.n, self.audit_size = n or self.settings.batch_size, stop.audits.next_size()
         self.repeats = stop.audits.repeats_wanted()
-        self._now = ledger.unit(ledger.having(QUEUED, PENDING)), ledger.state.round
+        self._pending, self._iteration = _pending(ledger), ledger.state.round
+        self._awaits_check = bool(ledger.waiting_sources())
         self._may_repeat = self.settings.noise.keeps_repeats
         self._memory = deepcopy(ledger.state.memory)
 
     @cached_property
     def table(self) -> RoundTable:
-        pending, iteration = self._now
-        return replace(self.review.table, pending=pending, iteration=iteration, memory=self._memory)
+        table, pending = self.review.table, self._pending
+        cheaper = {
+            place: level._replace(table=replace(level.table, pending=pending[place]))
+            for place, level in table.cheaper.items()
+        }
+        now = {"pending": pending[-1], "iteration": self._iteration, "memory": self._memory}
+        return replace(table, cheaper=cheaper, **now)  # type: ignore[arg-type]
 
     @property
     def passes(self) -> bool:
         """Whether the table seems to meet the goal already."""
-        return self.table.iteration > 0 and passes(self.review)
+        return self.table.iteration > 0 and not self._awaits_check and passes(self.review)
 
     @property
     def awaits_audit(self) -> bool:
@@ -53,8 +61,30 @@ class Plan:
         return is_worth_trying(self.review)
 
     @cached_property
+    def runs(self) -> tuple[Array, Array]:
+        """The points, and the place of each one's level."""
+        table, rng = self.table, self.table.generator()
+        dearest, by_level = len(table.cheaper), dict[int, Array]()
+        if self._awaits_check:  # no round is planned before the reused runs can be relied on
+            return table.X[:0], np.empty(0, int)
+        if table.cheaper and table.iteration and not self.is_audit:
+            table = replace(
+                table, assessment=self.review.assessment, awaits_audit=self.awaits_audit
+            )
+            if self.review.error > 1 or self.awaits_audit:
+                by_level = cheaper_batch(table, self.n, rng)
+        if not any(map(len, by_level.values())):
+            points = self._dearest_points(rng)
+            by_level = {dearest: points} | ({} if self.is_audit else partners(table, points))
+        levels = np.repeat(list(by_level), list(map(len, by_level.values())))
+        return np.vstack(list(by_level.values())), levels
+
+    @property
     def points(self) -> Array:
-        table, strategy, rng = self.table, self.settings.strategy, self.table.generator()
+        return self.runs[0]
+
+    def _dearest_points(self, rng: np.random.Generator) -> Array:
+        table, strategy = self.table, self.settings.strategy
         if table.iteration == 0:
             return self._checked(strategy.first_design(table, rng))
         if len(self.repeats):
@@ -81,9 +111,11 @@ class Plan:
     def adopt(self, ledger: Ledger) -> None:
         """Queue the round, unless another process has queued this one meanwhile."""
         state, review, number = ledger.state, self.review, self.table.iteration
-        if number != state.round:
+        if self._awaits_check and ledger.waiting_sources():
+            return self._queue_checks(ledger)
+        if number != state.round or self._awaits_check:
             return
-        queued = ledger.queue(self.points, number, repeat=self._may_repeat)
+        queued = ledger.queue(self.points, number, self._may_repeat, self.runs[1])
         if state.audit and len(self.repeats):
             state.audit.repeats += queued
             state.round += 1
@@ -111,6 +143,17 @@ class Plan:
                 attempt, self.settings.goal, queued, state.reviewed, state.prior_warm_start
             )
 
+    def _queue_checks(self, ledger: Ledger) -> None:
+        """Any further points that are wanted meanwhile go where no source has a run."""
+        n_points = len(ledger.points)
+        queue_checks(ledger)
+        if (count := (self.n or 1) - (len(ledger.points) - n_points)) > 0:
+            places = [source.placement for source, _ in ledger.waiting_sources()]
+            old = [ledger.domain.to_unit(each.X[each.is_inside]) for each in places]
+            table = replace(self.table, pending=np.vstack([_pending(ledger)[-1], *old]))
+            rng = np.random.default_rng([table.seed, 5, len(ledger.points)])
+            ledger.queue(fill_gaps(table, count, rng), ledger.state.round, repeat=True)
+
     def _make_up(self, ledger: Ledger, n_queued: int) -> None:
         """Fill gaps until the round has the points that were asked for, in whole batches."""
         number, least = self.table.iteration, self.n or 1
@@ -119,7 +162,7 @@ class Plan:
         shortfall = self.settings.in_whole_batches(size) - n_queued
         if not shortfall:
             return
-        table = replace(self.table, pending=ledger.unit(ledger.having(QUEUED, PENDING)))
+        table = replace(self.table, pending=_pending(ledger)[-1])
         rng = np.random.default_rng([table.seed, 2, number])
         added = len(ledger.queue(fill_gaps(table, shortfall, rng), number, self._may_repeat))
         if added < shortfall and ledger.domain.lattice is not None:
@@ -138,3 +181,9 @@ class Plan:
         if not np.all(np.abs(points - 0.5) <= (np.inf if may_leave else 0.5 + SAME_POINT)):
             raise ValueError("The strategy must return points in the unit cube.")
         return points.reshape(-1, n_dims)
+
+
+def _pending(ledger: Ledger) -> list[Array]:
+    """The points that are still to be run, at each level."""
+    points, n_levels = ledger.having(QUEUED, PENDING), len(ledger.domain.costs)
+    return [ledger.unit(ledger.at_level(points, level)) for level in range(n_levels)]

@@ -3,22 +3,26 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from copy import copy
 
 import numpy as np
 
 from .._domain.domain import Domain
 from .._exceptions import ConflictWarning, RunFileError
-from .._outputs.layout import Told
+from .._outputs.jacobian import read_jacobian
+from .._outputs.layout import Layout, Told
 from .._outputs.results import read_results
-from .._outputs.rows import Failure
+from .._outputs.rows import Failure, WithJacobian
 from .._outputs.sweeps import shifted_column
 from .._runs.file import RunFile
-from .._runs.ledger import DONE, FAILED, PENDING, QUEUED, UNASKED, Ledger
+from .._runs.ledger import FAILED, PENDING, QUEUED, UNASKED, Ledger
+from .._runs.source import Source
 from .._settings import Settings, draw_seed
 from .._signals import uninterrupted
-from .._state import RUNNING, Verdict
+from .._state import RUNNING, SourceState, Verdict
 from .._stopping.stop import Stop
 from .._types import Array
+from . import reuse
 from .planning import Plan
 
 NEEDS_PREDICATES = (
@@ -35,7 +39,7 @@ class Session:
         if ledger is not None and domain not in (None, ledger.domain):
             raise ValueError(
                 "bounds or log_scale changed after sampling began. Call fit to start afresh, or "
-                "fit(X, y) to keep the runs that still apply."
+                "reuse to keep the runs."
             )
         if ledger is None and domain is not None:
             ledger = Ledger(domain, draw_seed(settings.random_state))
@@ -50,14 +54,20 @@ class Session:
         if ledger is None:
             raise ValueError("bounds is needed, unless fit is given an X to take the range of.")
         _check_predicates(ledger)
+        settings.check_can_use("a Fidelity" * bool(ledger.domain.fidelity))
         layout = ledger.layout.under(settings.output_names, *settings.of_curves, ledger.told())
         settings.check_against(layout.outputs)
         self.settings, self.ledger, self.stop = settings, ledger, Stop(settings, ledger)
         self.warned: set[str] = set()
+        self._preview: tuple[object, Session] | None = None
         ledger.lay_out(layout)
         if in_memory is not None and in_memory.results:
             X, rows = in_memory.as_told()
             self.tell(X, rows, in_memory.domain.labels)
+        known = {source.stored() for source in ledger.sources} if in_memory else set()
+        self.add_sources(
+            [s for s in in_memory.sources if s.stored() not in known] if in_memory else []
+        )
 
     @property
     def budget_left(self) -> int:
@@ -68,6 +78,31 @@ class Session:
             with uninterrupted():
                 self.file.refresh(self.ledger)
                 self._keep_own_axes()
+
+    def add_sources(self, sources: list[Source]) -> None:
+        if sources:
+            with self.editing():
+                self.ledger.sources += sources
+                self.ledger.state.sources += [SourceState() for _ in sources]
+                self.ledger.state.due = 0
+
+    def trust_sources(self) -> None:
+        """Rely on reused runs without a check, as there is no simulator to make one."""
+        if self.ledger.waiting_sources():
+            with self.editing():
+                for source, state in self.ledger.waiting_sources():
+                    if not state.checks:
+                        reuse.take_in(self.settings, self.ledger, source, state)
+
+    def to_read(self) -> "Session":
+        """This session or, if it has nothing but reused runs that wait, a copy that has those."""
+        if self.ledger.results or not self.ledger.waiting_sources():
+            return self
+        if self._preview is None or self._preview[0] != self.ledger.counts():
+            settings, ledger = copy(self.settings), reuse.as_if_checked(self.settings, self.ledger)
+            settings.checkpoint = None
+            self._preview = self.ledger.counts(), Session(settings, None, ledger, None)
+        return self._preview[1]
 
     def ask(self, n: int | None) -> list[int]:
         """Mark as pending exactly `n` points, or the next batch that the budget allows."""
@@ -105,6 +140,9 @@ class Session:
         ledger = self.ledger
         with self.editing(even_if_unsaved=True):
             outcomes, layout = read_results(ledger.layout, rows, self.settings.partial, made_by_fit)
+            outcomes, fault = self._with_gradients(layout, rows, outcomes)
+            if fault and not made_by_fit:
+                raise ValueError(fault)
             new = [outcome for outcome in outcomes if isinstance(outcome, Told)]
             layout = layout.covering(ledger.told(), new)
             is_news = (outputs := layout.outputs) != ledger.outputs
@@ -115,6 +153,10 @@ class Session:
             ledger.label_inputs(labels)
             conflicts = self.settings.noise.record(ledger, X, outcomes)
             self.stop.outages.update(first_unasked=n_points)
+            with suppress(ValueError) if is_news else ExitStack():  # a wrong setting is named below
+                reuse.settle(self.settings, ledger)
+        if fault:
+            raise ValueError(f"{fault} The result is kept: mend func, and call fit again.")
         if is_news:
             try:
                 self.settings.check_against(outputs)
@@ -168,10 +210,12 @@ class Session:
                 self.ledger.set_state(point, QUEUED)
 
     def end_outage(self) -> None:
-        """Assume that the cause of an outage has been mended."""
-        if self.ledger.state.outage.cause:
+        """Assume that the cause of an outage has been mended, and go on without refuted sources."""
+        if self.ledger.state.outage.cause or self.stop.change():
             with self.editing(even_if_unsaved=True):
                 self.ledger.state.outage.cause = ""
+                for source in self.ledger.state.sources:
+                    source.is_dismissed = bool(source.change)
 
     def report(self) -> None:
         """Note that the user has been given the verdict, and keep it in the file."""
@@ -190,7 +234,7 @@ class Session:
         """Bring the checkpoint up to date, or write a snapshot to another file."""
         verdict = self.stop.verdict()
         if self.file is not None and self.file.path.resolve() == file.path.resolve():
-            if verdict is None and self.ledger.count(DONE):  # so that its status has an error
+            if verdict is None and self.ledger.n_nodes:  # so that its status has an error
                 verdict = Verdict(RUNNING, len(self.ledger.results), self.stop.error())
             with self.editing():
                 self.file.verdict = verdict
@@ -222,6 +266,24 @@ class Session:
                 if file is not None:
                     file.rescue(self.ledger, stored)
                 raise
+
+    def _with_gradients(
+        self, layout: Layout, rows: list[object], outcomes: list[Told | Failure]
+    ) -> tuple[list[Told | Failure], str]:
+        """The outcomes with their gradients, and what is wrong with the first that has none."""
+        domain, faults, outcomes = self.ledger.domain, [], list(outcomes)
+        for index, (row, run) in enumerate(zip(rows, outcomes, strict=True)):
+            if isinstance(row, WithJacobian) and isinstance(run, Told):
+                try:
+                    if row.fault:
+                        raise ValueError(row.fault)
+                    inputs = domain.labels or domain.names, domain.level_axis
+                    gradients = read_jacobian(layout, row.result, row.jacobian, *inputs)
+                    outcomes[index] = run._replace(gradients=gradients)
+                except (TypeError, ValueError) as error:
+                    which = f" of row {index}" * (len(rows) > 1)
+                    faults.append(f"The Jacobian{which} cannot be read: {str(error).rstrip('.')}.")
+        return outcomes, next(iter(faults), "")
 
     def _warn_of_sweeps(self, runs: list[Told]) -> None:
         for run in () if "sweep" in self.warned else runs:

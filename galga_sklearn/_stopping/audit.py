@@ -26,11 +26,12 @@ class Audits:
         ledger, settings, last = self.ledger, self.settings, self.ledger.state.audit
         if settings.confidence is None or self.awaited():
             return 0
-        if last and len(ledger.results) < _GROWTH_BEFORE_RETRY * (
-            last.n_results + len(last.points + last.repeats)
+        n_audited = len(last.points + last.repeats) if last else 0
+        if last and ledger.cost_of() < _GROWTH_BEFORE_RETRY * (
+            ledger.cost_of(last.n_results) + n_audited
         ):
             return 0
-        n_done, n_failed = ledger.count(DONE), ledger.count(FAILED)
+        n_done, n_failed = ledger.n_nodes, ledger.count_dearest(FAILED)
         allowed_risk = risk(settings.confidence, last.attempt + 1 if last else 1)
         # If each point takes many runs, the smallest audit is the cheapest.
         count = size(self._quantile, allowed_risk, 0 if settings.noise.keeps_repeats else n_done)

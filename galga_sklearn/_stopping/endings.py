@@ -14,9 +14,17 @@ def outage(run: Monitor) -> str:
     )
 
 
+def simulator_changed(run: Monitor) -> str:
+    return (
+        f"The simulator has changed since the reused runs were made: {run.change()}. Those runs "
+        "are not used. If the change is meant, call fit again to go on without them. If not, mend "
+        "the simulator, and start a new run."
+    )
+
+
 def converged(run: Monitor) -> str:
     latest = run.reviews.latest()  # which has the runs of an audit too
-    message = f"Converged. {error_reached(run)}.{_left_out(run)}"
+    message = f"Converged. {error_reached(run)}.{_of_levels(run)}{_left_out(run)}"
     if hidden := latest.gaps.describe():
         message += f" A feature that no run has touched could still fill {hidden}."
     if steady := latest.noise.steady_outputs(latest.table):
@@ -69,6 +77,16 @@ def curves_too_coarse(run: Monitor) -> str:
 def off_the_axes(run: Monitor) -> str:
     remedy = "Set axes to positions that the curves cover."
     return f"There is nothing to claim.{unreached(run)} {remedy}"
+
+
+def _of_levels(run: Monitor) -> str:
+    if not (counts := run.ledger.runs_by_level()):
+        return ""
+    *cheaper, (label, count) = counts.items()
+    return (
+        f" That is the error at level {label!r}, which was run {count} times. With "
+        f"{sum(n for _, n in cheaper)} cheaper runs, the cost was {run.ledger.cost:.1f} runs of it."
+    )
 
 
 def _left_out(run: Monitor) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._analysis.review import Review
-from .._runs.ledger import DONE, FAILED
+from .._runs.ledger import FAILED
 from .advice import for_near_zero
 from .conditions import objection
 from .monitor import Monitor
@@ -27,7 +27,7 @@ def error_reached_but(run: Monitor) -> str:
 def short_of_the_goal(run: Monitor, cause: str, advice: str) -> str:
     """The message of a run that has ended for some `cause`, without converging."""
     review = run.reviews.latest()
-    if run.ledger.count(FAILED) and not run.ledger.count(DONE):
+    if run.ledger.count_dearest(FAILED) and not run.ledger.n_nodes:
         return all_failed(run)
     if not np.isfinite(review.error):
         return f"{cause}, before the error could be estimated. {advice}"
@@ -43,12 +43,15 @@ def out_of_time(run: Monitor) -> str:
 
 
 def first_error(run: Monitor) -> str:
-    return run.ledger.message(run.ledger.having(FAILED)[0]).rstrip(".")
+    failed = run.ledger.having(FAILED)
+    return run.ledger.message((run.ledger.at_level(failed) or failed)[0]).rstrip(".")
 
 
 def all_failed(run: Monitor) -> str:
-    n_runs = len(run.ledger.results)
-    return f"All of the first {n_runs} runs failed. The first error was {first_error(run)}."
+    runs = f"{len(run.ledger.results)} runs"
+    for label, count in run.ledger.runs_by_level().items():
+        runs = f"{count} runs at level {label!r}"  # the last is the dearest
+    return f"All of the first {runs} failed. The first error was {first_error(run)}."
 
 
 def some_failed(run: Monitor) -> str:
@@ -98,6 +101,8 @@ def near_zero(run: Monitor) -> str:
 
 
 def _obstacle(run: Monitor) -> str:
+    if run.ledger.waiting_sources():
+        return "no run has checked that the reused runs are of this simulator"
     outages, is_met = run.outages, run.meets_the_goal()
     if outages.cause() or outages.is_checking() or (is_met and outages.last_runs_failed()):
         return "the last runs failed, perhaps in an outage"

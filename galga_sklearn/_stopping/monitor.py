@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.review import Review, Reviews
-from .._runs.ledger import DONE, FAILED, PENDING, QUEUED, Ledger
+from .._runs.ledger import FAILED, PENDING, QUEUED, Ledger
 from .._settings import Settings
 from .._state import Round
 from .._strategies.unknown import UnknownError
@@ -49,7 +49,12 @@ class Monitor:
         return [*self.ledger.history, replace(review.record(), error=self.error())]
 
     def has_never_worked(self) -> bool:
-        return not self.ledger.count(DONE) and self.ledger.count(FAILED) >= _FAILURES_AT_START
+        return not self.ledger.n_nodes and self.ledger.count_dearest(FAILED) >= _FAILURES_AT_START
+
+    def change(self) -> str:
+        """How the simulator differs from that of reused runs, until the user goes on anyway."""
+        sources = self.ledger.state.sources
+        return next((each.change for each in sources if each.change and not each.is_dismissed), "")
 
     def is_spent(self) -> bool:
         """Whether the budget allows no more runs."""
@@ -58,7 +63,11 @@ class Monitor:
     def is_exhausted(self) -> bool:
         """Whether a finite domain has no point left to ask for."""
         lattice = None if self.settings.noise.keeps_repeats else self.ledger.domain.lattice
-        if lattice is None or len(self.ledger.points) < len(lattice):
+        if (
+            lattice is None
+            or self.ledger.waiting_sources()
+            or len(self.ledger.points) < len(lattice)
+        ):
             return False
         return not len(self.ledger.untried())
 
@@ -101,6 +110,8 @@ class Monitor:
 
     def meets_the_goal(self) -> bool:
         ledger = self.ledger
+        if ledger.waiting_sources():
+            return False
         if self.has_run_every_point():
             return passes(self.reviews.latest())
         # In the middle of a round, assessing the table would cost more than it could save.

@@ -2,12 +2,17 @@
 
 Failures in a row are suspects. Control runs beside good nodes show whether the simulator still
 works. If it does, one run beside a suspect shows whether an outage has come and gone.
+
+Only the dearest level of a `Fidelity` is watched, since a cheaper one may work while it does not.
 """
+
+from itertools import islice
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, Ledger
+from .._runs.results import Result
 from .._state import OutageLog
 from .._types import Array
 
@@ -37,9 +42,9 @@ class OutageWatch:
 
     def last_runs_failed(self) -> bool:
         """Whether the last runs failed, so that an outage may be hiding what is left to do."""
-        last = self.ledger.results[-2:]
+        last = self._latest_results()
         cleared = set(self.log.cleared)
-        return self.ledger.count(DONE) > 0 and all(
+        return self.ledger.n_nodes > 0 and all(
             self._state(run.point) == FAILED and run.point not in cleared for run in last
         )
 
@@ -52,7 +57,7 @@ class OutageWatch:
         log = self.log
         if self.tests(QUEUED, PENDING):
             return
-        log.suspects = log.suspects or self._streak() or self._unconfirmed()
+        log.suspects = log.suspects or self._streak() or self.ledger.at_level(self._unconfirmed())
         if self.tests(DONE):
             log.recheck = self._queue(*self._beside_a_suspect())
         else:
@@ -84,14 +89,21 @@ class OutageWatch:
     def _state(self, point: int) -> str:
         return self.ledger.points[point].state
 
+    def _having(self, state: str) -> list[int]:
+        return self.ledger.at_level(self.ledger.having(state))
+
+    def _latest_results(self) -> list[Result]:
+        runs = (run for run in reversed(self.ledger.results) if self.ledger.at_level([run.point]))
+        return list(islice(runs, 2))
+
     def _open_failures(self) -> list[int]:
         return sorted(set(self.ledger.having(FAILED)).difference(self.log.cleared))
 
     def _streak(self) -> list[int]:
         """Many failures in a row, in the order asked. Failed runs tend to return first."""
         streak: list[int] = []
-        for point in self._open_failures() if self.ledger.count(DONE) else ():
-            between = range(streak[-1] + 1, point) if streak else ()
+        for point in self.ledger.at_level(self._open_failures()) if self.ledger.n_nodes else ():
+            between = self.ledger.at_level([*range(streak[-1] + 1, point)]) if streak else ()
             if any(self._state(other) in (DONE, PENDING) for other in between):
                 if len(streak) >= _LONG_STREAK:
                     break
@@ -101,8 +113,9 @@ class OutageWatch:
 
     def _unconfirmed(self) -> list[int]:
         """The failures that no success has followed, by the order asked or the order told."""
-        results, newest = self.ledger.results, self.ledger.having(DONE)[-1]
-        last_success = max(index for index, run in enumerate(results) if run.y is not None)
+        results, newest = self.ledger.results, self._having(DONE)[-1]
+        dearest = ((i, run) for i, run in enumerate(results) if self.ledger.at_level([run.point]))
+        last_success = max(index for index, run in dearest if run.y is not None)
         since = {run.point for run in results[last_success:]}
         return [point for point in self._open_failures() if point > newest or point in since]
 
@@ -124,7 +137,7 @@ class OutageWatch:
         return ledger.queue(unit, round) or ledger.queue(unit[:1], round, repeat=True)
 
     def _beside_good_nodes(self, n_tried: int, n: int) -> tuple[Array, Array]:
-        good, failed = (self.ledger.unit(self.ledger.having(state)) for state in (DONE, FAILED))
+        good, failed = (self.ledger.unit(self._having(state)) for state in (DONE, FAILED))
         steps = np.take(_CONTROL_STEPS, range(n_tried, len(_CONTROL_STEPS))[:n] or [-1])
         safest = np.argsort(-KDTree(failed).query(good)[0], kind="stable")
         nodes = good[safest.take(range(n_tried, n_tried + len(steps)), mode="wrap")]
@@ -137,7 +150,7 @@ class OutageWatch:
 
     def _beside_a_suspect(self) -> tuple[Array, Array]:
         """The suspect that is nearest a success is the least likely to lie in a failing region."""
-        good = self.ledger.unit(self.ledger.having(DONE))
+        good = self.ledger.unit(self._having(DONE))
         suspects = self.ledger.unit(self.log.suspects)
         distances = KDTree(good).query(suspects)[0]
         suspect = suspects[distances.argmin()]

@@ -25,6 +25,8 @@ class Ending(NamedTuple):
 class Stop(Monitor):
     def ending(self) -> Ending | None:
         """Why the run should stop, or None while there is more to do."""
+        if self.change():
+            return Ending(STALLED, partial(endings.simulator_changed, self))
         if self.has_never_worked():
             return Ending(STALLED, partial(all_failed, self))
         if self.outages.cause():

@@ -177,7 +177,7 @@ def test_format_1_opens_whole_and_resumes(tmp_path):
     assert sampler.retry().set_params(rtol=0.05).fit().stop_reason_ == "converged"
 
 
-def test_format_1_becomes_format_4_at_its_first_write(tmp_path):
+def test_format_1_becomes_format_5_at_its_first_write(tmp_path):
     def contents():
         with closing(sqlite3.connect(path)) as database:
             queries = "PRAGMA user_version", "SELECT * FROM results", "SELECT * FROM history"
@@ -189,7 +189,7 @@ def test_format_1_becomes_format_4_at_its_first_write(tmp_path):
     X, y, pending, predicted = old.X_, old.y_, old.pending_, old.predict([[0.5, 0.5]])
     assert path.read_bytes() == fixture.read_bytes()
     old.release(pending[:1])
-    assert (before[0], contents()) == ([(1,)], [[(4,)], *before[1:]])
+    assert (before[0], contents()) == ([(1,)], [[(5,)], *before[1:]])
     new = GALGASampler.load(path)
     assert new.get_params() == old.get_params()
     assert new.failure_messages_ == ["The result contains NaN or inf."]

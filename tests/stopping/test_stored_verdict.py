@@ -41,7 +41,7 @@ def test_the_verdict_survives_the_same_script_a_rewrite_a_copy_and_a_pickle(path
     assert execute(path, "PRAGMA user_version") == [(2,)]
     assert "earlier version" in GALGASampler.load(path).stop_message_
     sampler = script(path, max_evals=500).fit()
-    assert execute(path, "PRAGMA user_version") == [(4,)]
+    assert execute(path, "PRAGMA user_version") == [(5,)]
     sampler.save(tmp_path / "copy.db")
     copies = GALGASampler.load(tmp_path / "copy.db"), pickle.loads(pickle.dumps(sampler))
     for each in sampler, script(path).fit(), *copies:

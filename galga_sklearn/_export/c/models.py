@@ -32,13 +32,14 @@ def model_for_c(regressor: Regressor) -> tuple[list[str], Numbers]:
         return ["linear.c"], _linear(regressor)
     if type(regressor) in (GPRegressor, RBFRegressor, StructuredGPRegressor):
         assert isinstance(regressor, SmoothRegressor)
-        return ["smooth.c", "outputs.c"], _smooth(regressor) | _outputs(regressor._emulator)
+        if isinstance(emulator := regressor._emulator, Emulator):
+            return ["smooth.c", "outputs.c"], _smooth(emulator) | _outputs(emulator)
     name = type(regressor).__name__
     raise ValueError(f"{name} cannot be exported to C. {USE_A_BUILT_IN}, or export a grid.")
 
 
-def _smooth(regressor: SmoothRegressor) -> Numbers:
-    expansion = regressor._emulator.expansion
+def _smooth(emulator: Emulator) -> Numbers:
+    expansion = emulator.expansion
     return {
         "N_DIMS": len(expansion.frame.columns),
         "N_SUMMANDS": len(expansion.summands),

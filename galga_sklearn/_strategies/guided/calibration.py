@@ -4,9 +4,10 @@ Runs go where the error is expected to be large, so their errors are no sample o
 ratio of each error to its expected size does carry over to the rest of the domain.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..._gp.structure import Structure
 from ..._models.surrogate import Prediction, Surrogate
 from ..._models.table import Table
 from ..._types import Array
@@ -19,10 +20,11 @@ _PRIOR_COUNT = 3  # ratios of 1 are added, so that a few runs do not sway the re
 _NEGLIGIBLE, _CAP_FOR_STOP, _CAP_FOR_BARS = 0.2, 4, 6
 
 
-def record_new_errors(table: Table, earlier: Structure | None) -> None:
+def record_new_errors(table: Table, earlier: Callable[[Array], Surrogate] | None) -> None:
     """Add the newest runs' (error found, error expected) to the warm start.
 
-    This uses the earlier kernels, since one that was tuned on a node understates its error there.
+    `earlier` gives the surrogate through some rows with the earlier kernels, since a kernel that
+    was tuned on a node understates its error there.
     """
     warm_start = table.warm_start
     known = np.isin(
@@ -32,11 +34,9 @@ def record_new_errors(table: Table, earlier: Structure | None) -> None:
     warm_start.known = [[int(stretch[0]), int(stretch[-1])] for stretch in stretches]
     if earlier is None or known.all() or not known.any():
         return
-    before, new = Surrogate(earlier, table, known), np.flatnonzero(~known)[-MOST_KEPT:]
-    if len(earlier.pieces) > 1:
-        # A run on the wrong side of a border tests the classifier, which has its own estimate.
-        found = Surrogate(earlier, table, np.r_[np.flatnonzero(known), new]).process.labels
-        new = new[found[-len(new) :] == before.process.piece_at(table.domain.embed(table.X[new]))]
+    before, new = earlier(known), np.flatnonzero(~known)[-MOST_KEPT:]
+    # A run on the wrong side of a border tests the classifier, which has its own estimate.
+    new = new[before.in_expected_piece(new, known)]
     if not len(new):
         return
     expected, y = Prediction(before, table.X[new]), table.y[new]

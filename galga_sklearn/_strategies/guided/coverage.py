@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._gp.families import FAMILIES, OF_STRETCHES
 from ..._gp.profiles import gaussian
-from ..._models.surrogate import Surrogate
+from ..._models.surrogate import Prediction, Surrogate
 from ..._models.table import Table
 from ..._types import Array
 from ..gaps import LEAST_FAILING_SHARE, RULE_OF_THREE
@@ -21,26 +21,31 @@ def node_volumes(table: Table, probes: Array) -> Array:
     return np.bincount(nearest, minlength=len(table.X)) / len(probes)
 
 
-def shortfall(surrogate: Surrogate, volumes: Array) -> int:
+def shortfall(prediction: Prediction, volumes: Array) -> int:
     """How many more evenly spread nodes are required before a stop.
 
     About 3 / (1 - quantile) of them meet any feature that is large enough to break the claim. Fewer
     will do if the outputs bend, and the surrogate predicts how. Uneven nodes count as their
     effective number, 1 / sum(volumes^2).
     """
-    table = surrogate.table
+    table = prediction.surrogate.table
     enough = RULE_OF_THREE / max(1 - table.tolerance.quantile, LEAST_FAILING_SHARE)
     if not table.domain.is_continuous.any():  # no feature is narrower than a point
         enough = min(enough, _effective_points(table) / 2)
-    return int(np.ceil(_share_required(surrogate) * enough - 1 / (volumes @ volumes)))
+    return int(np.ceil(_share_required(prediction) * enough - 1 / (volumes @ volumes)))
 
 
-def _share_required(surrogate: Surrogate) -> float:
+def _share_required(prediction: Prediction) -> float:
+    surrogate = prediction.surrogate
     table, errors = surrogate.table, surrogate.loo_errors
     if table.excluded_share >= _WIDE_FAILURE or _shows_detail(surrogate):
         return 1
-    plane = np.column_stack([table.domain.embed(table.X), np.ones(len(table.X))])
-    flat = table.at(table.X).errors(plane @ np.linalg.lstsq(plane, table.y, rcond=None)[0], table.y)
+    # A composite table may have too few nodes of its own to tell a plane from anything else.
+    X, y = (prediction.points, prediction.mean) if table.is_composite else (table.X, table.y)
+    fitted, at_nodes = (
+        np.column_stack([table.domain.embed(p), np.ones(len(p))]) for p in (X, table.X)
+    )
+    flat = table.at(table.X).errors(at_nodes @ np.linalg.lstsq(fitted, y, rcond=None)[0], table.y)
     ours, planes = errors[~table.corners].sum(), _UNEXPLAINED * flat[~table.corners].sum()
     return float(ours / planes) if np.median(flat) > _BENT and ours < planes else 1
 
@@ -50,18 +55,18 @@ def _shows_detail(surrogate: Surrogate) -> bool:
 
     The signs are pieces, or Gaussian kernels that have lost their weight.
     """
-    structure = surrogate.process.structure
-    if FAMILIES[structure.groups[0][0].family].plain:  # these show such signs on smooth tables too
+    groups = [group for each in surrogate.processes for group in each.structure.groups]
+    if FAMILIES[groups[0][0].family].plain:  # these show such signs on smooth tables too
         return False
     smooth = min(
         (
             sum(each.weight for each in group if FAMILIES[each.family].profile is gaussian)
-            for group in structure.groups
+            for group in groups
             if group[0].family not in OF_STRETCHES  # they try no Gaussian kernel
         ),
         default=1,
     )
-    return len(structure.pieces) > 1 or smooth <= _SOME_WEIGHT
+    return surrogate.has_pieces or smooth <= _SOME_WEIGHT
 
 
 def _effective_points(table: Table) -> float:

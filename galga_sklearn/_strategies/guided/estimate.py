@@ -1,6 +1,7 @@
 """The guided estimate: a model is compared with the surrogate at probes, which cost no runs."""
 
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..._models.table import Table
 from ..._types import Array
 from .active_outputs import active_outputs
 from .calibration import MOST_KEPT, ratio_for_stop, recent_errors, record_new_errors
+from .composite import fit_composite
 from .coverage import node_volumes, shortfall
 
 _PROBES_IN_TAIL = 100  # beyond the quantile, so that it is known to about a tenth
@@ -22,6 +24,7 @@ _MOST_PROBES, _MOST_VALUES, _FEWEST_PROBES = 40_000, 2e7, 2048  # for the sake o
 # New runs must have tested the surrogate before it is believed. With more inputs, it takes more
 # runs to show that one of them was wrongly dismissed.
 _FEWEST_TESTS, _TESTS_PER_INPUT = 5, 1.5
+_FEWEST_NEW_TESTS = 2  # however well a reused problem's runs have tested it
 # The error is taken as so many standard deviations at every probe. That is fewer than a normal
 # quantile, since the deviation is near its own quantile in only a little of the domain. It is the
 # least at which over 95% of the stops on the development problems were true.
@@ -41,13 +44,16 @@ class CrossCheck(NamedTuple):
 
 def fit_surrogate(table: Table, search: Search, active: Array | None) -> Surrogate:
     """Bring the surrogate up to date. It answers for the `active` outputs, or else for all."""
+    if table.is_composite:
+        composite = fit_composite(table)
+        return composite if active is None else composite.of_outputs(active)
     if active is not None and not search.finds_parts:  # it has no basis, so the rest would be slow
         table, active = table.of_outputs(active), None
     warm_start, rows = table.warm_start, table.apart
     earlier = (
         search.start_from(Structure.loads(warm_start.structure)) if warm_start.structure else None
     )
-    record_new_errors(table, earlier)
+    record_new_errors(table, partial(Surrogate, earlier, table) if earlier else None)
     X = table.domain.embed(table.X[rows])
     y = table.y if len(rows) == len(table.X) else table.y[rows]  # a copy may be large
     structure = learn_outputs(
@@ -67,15 +73,24 @@ def predict_at_probes(surrogate: Surrogate, rng: np.random.Generator) -> Predict
 
 
 def _deviations(surrogate: Surrogate) -> float:
-    ratio, (averages, *others) = ratio_for_stop(surrogate.table), surrogate.process.pieces.values()
+    ratio, (averages, *others) = (
+        ratio_for_stop(surrogate.table),
+        surrogate.processes[0].pieces.values(),
+    )
     is_well_tested = len(recent_errors(surrogate.table)) >= _WELL_TESTED
     if len(averages) >= _MANY_GROUPS and not others and is_well_tested:
         return _DEVIATIONS_OF_MANY * max(1, ratio)
     return _DEVIATIONS * max(1, ratio / _USUAL_RATIO)
 
 
-def is_tested(table: Table) -> bool:
-    needed = np.clip(int(_TESTS_PER_INPUT * table.n_effective), _FEWEST_TESTS, MOST_KEPT)
+def is_tested(surrogate: Surrogate) -> bool:
+    table = surrogate.table
+    n_inputs, (n_earlier, share) = (
+        table.n_effective * surrogate.share_unexplained(),
+        table.earlier_tests,
+    )
+    needed = np.clip(int(_TESTS_PER_INPUT * n_inputs), _FEWEST_TESTS, MOST_KEPT)
+    needed = max(round(needed - share * min(n_earlier, needed)), _FEWEST_NEW_TESTS)
     return bool(len(table.warm_start.one_step_errors) >= needed)
 
 
@@ -101,5 +116,5 @@ def cross_check(table: Table, model: Model, rng: np.random.Generator) -> CrossCh
         copy(model) if surrogate.table is table else type(model)(model.template, surrogate.table)
     )
     model.prediction = prediction = predict_at_probes(surrogate, rng)
-    lacking = shortfall(prediction.surrogate, node_volumes(table, prediction.points))
+    lacking = shortfall(prediction, node_volumes(table, prediction.points))
     return CrossCheck(table.tolerance.quantile_of(estimate_errors(model, rng)[0]), lacking)

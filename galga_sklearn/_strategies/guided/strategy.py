@@ -19,6 +19,7 @@ from .estimate import estimate_errors, fit_surrogate, is_tested, predict_at_prob
 
 _FIRST_PER_INPUT, _FIRST_EXTRA = 3, 4  # about the fewest nodes that settle a kernel's scales
 _FEWEST_FIRST = 10  # which cut every input into eleven slabs, narrow enough for a quantile of 95%
+_MOSTLY_KNOWN = 0.5  # of the domain: if reused runs cover that, their model can plan the rest
 _MOST_GROWTH = 0.15  # of the table in a round, so that each round can learn from the last
 _EXPLORED_SHARE = 0.03  # of the nodes go to gaps, whatever the models say
 _MOST_CATCHING_UP = 6  # one node in so many may be added to a round for the sake of coverage
@@ -32,6 +33,14 @@ class GuidedStrategy(Strategy):
     def first_design(self, table: RoundTable, rng: np.random.Generator) -> Array:
         domain, repeats = table.domain, 1 + table.is_noisy  # a pair of runs shows the noise
         size = _FIRST_PER_INPUT * domain.n_effective + _FIRST_EXTRA
+        if table.is_composite:  # its model has more to go by than these runs
+            size = min(size, _FEWEST_FIRST)
+        if (
+            table.earlier_tests[1] >= _MOSTLY_KNOWN
+            and len(table.apart) >= size
+            and not table.is_crowded
+        ):
+            return domain.corners if table.needs_corners else table.X[:0]
         n_corners = table.needs_corners and domain.n_corners
         check_budget(table, repeats * (size + n_corners), *["estimator='auto'"] * bool(n_corners))
         size = max(size, min(_FEWEST_FIRST, table.max_evals // repeats - n_corners))
@@ -63,8 +72,8 @@ class GuidedStrategy(Strategy):
             model, why = choose(scores, "typical leave-one-out")
 
         lacks_corners = model.needs_corners and len(missing_corners(table)) > 0
-        lacking = shortfall(prediction.surrogate, volumes)
-        evidence = Evidence(is_tested(table), lacking, lacks_corners, model)
+        lacking = shortfall(prediction, volumes)
+        evidence = Evidence(is_tested(prediction.surrogate), lacking, lacks_corners, model)
         assessment = Assessment(*estimate_errors(model, rng), model, why, evidence)
         assessment.calibration = model.calibration(ratio_for_error_bars(table))
         return assessment
@@ -107,6 +116,8 @@ class GuidedStrategy(Strategy):
 
 def _models(table: RoundTable) -> list[Model]:
     """Under "auto", the model that finds structure takes the place of those with one kernel."""
+    if table.is_composite:
+        return [StructuredModel(StructuredModel.regressor(), table)]
     models = table.models()
     if table.estimator != AUTO or table.is_noisy or table.warm_start.keeps_one_kernel:
         return models
