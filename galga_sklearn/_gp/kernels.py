@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from .._types import Array
+from . import products
 from .compiled.expansion import Shape
 from .families import FAMILIES, PLAIN_PROFILES, layout, pairs, plain_families, priors, ridge_terms
 from .profiles import cubic, gaussian
@@ -16,7 +17,6 @@ from .profiles import cubic, gaussian
 # The warp's derivatives are central differences: these steps are added to the pole and the bend.
 _STEP = 1e-4
 _STEPS = _STEP * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None, None]
-_ENTRIES_IN_CACHE = 2**14  # numpy is quickest on arrays of about this size
 
 
 class Kernel:
@@ -72,7 +72,9 @@ class Kernel:
 
     def between(self, A: Array, B: Array) -> Array:
         """The correlations between two sets of `features`, (len(A), len(B))."""
-        size = max(_ENTRIES_IN_CACHE // max(len(B), 1), 1)
+        if self._has_repeats:
+            return products.between_repeats(self.family.profile, self._shares, A, B)
+        size = max(products.ENTRIES_IN_CACHE // max(len(B), 1), 1)
         result = np.empty((len(A), len(B)))
         for at in range(0, len(A), size):
             result[at : at + size] = self._between(A[at : at + size], B)
@@ -147,26 +149,15 @@ class Kernel:
         return smooth + expit(-self["trend share"][0]) * (result - smooth)
 
     def _additive(self, Z: Array, gradient: "Kernel") -> tuple[Array, Callable[[Array], Array]]:
-        # Small matrices are stacked, several coordinates at a time, to save calls.
-        size, parts, matrix = max(_ENTRIES_IN_CACHE // len(Z) ** 2, 1), [], np.ones(())
-        for at in range(0, Z.shape[1], size):
-            z, shares = Z.T[at : at + size], self._shares[at : at + size, None, None]
-            steps = z[:, :, None] - z[:, None]
-            value, slope = self.family.profile(steps**2)
-            parts.append((steps, slope, factors := 1 - shares + shares * value))
-            matrix = matrix * factors.prod(axis=0)
+        product = products.of_repeats if self._has_repeats else products.of_points
+        matrix, summed = product(self.family.profile, self._shares, Z)
 
         def by_feature(by_entry: Array) -> Array:
-            weighted, sums, by_point = by_entry * matrix, [], []
-            for steps, slope, factors in parts:
-                others = weighted / factors
-                sums.append(others.sum(axis=(1, 2)))
-                others *= slope()
-                by_point.append(np.einsum("kij,kij->ik", others, steps))
-            by_share = (weighted.sum() - np.concatenate(sums)) * (1 - self._shares)
+            sums, by_point = summed(weighted := by_entry * matrix)
+            by_share = (weighted.sum() - sums) * (1 - self._shares)
             gradient["share"][:] = by_share[: self.n_dims]
             gradient["ridge share"][:] = by_share[self.n_dims :]
-            return 4 * self._shares * np.concatenate(by_point, axis=1)
+            return 4 * self._shares * by_point
 
         return matrix, by_feature
 
@@ -194,6 +185,10 @@ class Kernel:
         moved = np.einsum("ik,sik->sk", by_warped, warped)
         gradient["inverse length"][:] = moved[0]
         gradient["pole"][:], gradient["bend"][:] = (moved[1::2] - moved[2::2]) / (2 * _STEP)
+
+    @property
+    def _has_repeats(self) -> bool:
+        return self.family.additive and self.family.gradients
 
     @cached_property
     def _shares(self) -> Array:

@@ -8,10 +8,14 @@ from .._emulator.composite.emulator import Composite
 from .._emulator.composite.runs import Runs
 from .._gp.compiled.expansion import Frame
 from .._types import Array
-from .surrogate import Surrogate
+from .surrogate import Surrogate, plane_through
 from .table import Table
 
-_FLAT = 2  # tolerances: a difference that varies less can hide little along any one input
+# The spread of a difference, in tolerances. Up to the first it needs no model, and from the second
+# on it is a simulator in its own right.
+_FLAT, _TELLING = 0.25, 1
+_PLANE_PROBES = 256
+_RELATED_PER_INPUT = 5  # runs, which show as much as a first design and its tests
 
 
 def runs_of(table: Table, rows: Array | slice = slice(None)) -> Runs:
@@ -56,13 +60,25 @@ class CompositeSurrogate(Surrogate):
         return stored.dumps(self.whole, Frame(*self.table.domain.frame()))
 
     def share_unexplained(self) -> float:
-        """Gradients show them at once, and so does a level whose difference is nearly flat."""
-        share = 1 - min(len(p.gradient_inputs) for p in self.composition.parts) / self.table.n_dims
-        if not self.composition.link:
-            return share
-        runs = self.whole.modelled
-        spread = np.sqrt(np.mean(((runs.y - runs.y.mean(axis=0)) / runs.allowed) ** 2, axis=0))
-        return float(share * min(spread.max() / _FLAT, 1))
+        """Gradients and related runs show it, and so does a level whose difference is flat."""
+        runs, shares = self.whole.modelled, []
+        for part in self.composition.parts:
+            own = runs.of_outputs(np.array(part.outputs))
+            share = 1 - len(part.gradient_inputs) / self.table.n_dims
+            if own.related and part.has_related and not len(own.related.held):
+                enough = _RELATED_PER_INPUT * (self.table.n_dims + 1)
+                share *= max(1 - len(own.related.complete().X) / enough, 0)
+            if self.composition.link:
+                spread = np.sqrt(np.mean(((own.y - own.y.mean(axis=0)) / own.allowed) ** 2, axis=0))
+                share *= np.clip((spread.max() - _FLAT) / (_TELLING - _FLAT), 0, 1)
+            shares.append(share)
+        return float(max(shares))
+
+    def plane_errors(self, probes: Array) -> Array:
+        """Its own nodes may be too few to tell a plane from anything else."""
+        X = self.embed(probes[:_PLANE_PROBES])
+        plane = plane_through(X, self.emulator.predict(X), self.embed(self.X))
+        return self.table.at(self.X).errors(plane, self.table.y)
 
     def findings(self) -> list[str]:
         said, (link, parts) = [], (self.composition.link, self.composition.parts)

@@ -45,8 +45,13 @@ class Surrogate:
         return self.processes[0].least_structure().in_frame(*self.table.domain.frame()).dumps()
 
     def share_unexplained(self) -> float:
-        """The share of the inputs whose effects only the table's own values can show."""
+        """How much of what a first design shows can be shown only by the table's own values."""
         return 1.0
+
+    def plane_errors(self, probes: Array) -> Array:
+        """The errors at the nodes of the plane that fits best."""
+        X, y = self.embed(self.X), self.table.y
+        return self.table.at(self.X).errors(plane_through(X, y, X), y)
 
     def of_outputs(self, chosen: Array) -> Self:
         """The same surrogate, to be read at only some outputs. `whole` still has them all."""
@@ -83,6 +88,11 @@ class Surrogate:
                 f"{len(basis.matrix)} of the {self.whole.y.shape[1]:,} outputs determine the rest"
             )
         return said
+
+
+def plane_through(X: Array, y: Array, at: Array) -> Array:
+    fitted, read = (np.column_stack([each, np.ones(len(each))]) for each in (X, at))
+    return read @ np.linalg.lstsq(fitted, y, rcond=None)[0]
 
 
 class Prediction:

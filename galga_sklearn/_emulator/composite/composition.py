@@ -42,7 +42,7 @@ class Composition:
     gain: float = 1.0  # the factor by which the link would lower the error, if its level were exact
     tried: dict[str, Structure] = field(default_factory=dict)  # the next tuning starts from these
     linked_at: int = 0  # the count of nodes when every form of link was last tried
-    best_link: Link | None = None  # which is kept up to date, even while it does not pay
+    links: list[Link] = field(default_factory=list)  # the best forms, whether or not they pay
 
     def stored(self) -> dict[str, Any]:
         """As JSON."""
@@ -50,7 +50,7 @@ class Composition:
             "parts": [vars(part) | {"structure": part.structure.dumps()} for part in self.parts],
             "tried": {key: structure.dumps() for key, structure in self.tried.items()},
             "link": _stored_link(self.link),
-            "best_link": _stored_link(self.best_link),
+            "links": list(map(_stored_link, self.links)),
         }
 
     @classmethod
@@ -60,7 +60,7 @@ class Composition:
             "parts": [Part(**part) for part in parts],
             "tried": {key: Structure.loads(text) for key, text in stored["tried"].items()},
             "link": _restore_link(stored["link"]),
-            "best_link": _restore_link(stored["best_link"]),
+            "links": list(map(_restore_link, stored["links"])),
         }
         return cls(**stored | restored)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._gp.learning import EVERYTHING, is_due
+from ..._gp.learning import EVERYTHING
 from ..._gp.structure import Structure
 from ..._types import Array
 from ..alignment.trials import typical_error
@@ -21,7 +21,9 @@ _MOSTLY = 0.5  # of the gradients that any output has by an input, for another t
 # The factors by which the expected error must fall. Both errors are estimates from the same few
 # runs, so a tie goes to the plainer model, but related runs are exact and get the benefit of doubt.
 _GAIN_OF_LINK, _GAIN_OF_GRADIENTS, _GAIN_OF_RELATED = 1.2, 1.1, 0.8
+_GROWTH_TO_SEARCH = 1.3  # of the table, after which every form of link is tried again
 _OUTPUTS_COMPARED = 512
+_NEGLIGIBLE = 0.05  # an error, in tolerances, below which an output does not sway a choice
 
 
 def learn_composition(
@@ -34,23 +36,21 @@ def learn_composition(
     alone = learner.composition("alone", Composition([]), runs, None)
     if not bases:
         return replace(alone, tried=learner.tried)
-    link, linked_at, n_nodes = earlier.best_link, earlier.linked_at, len(runs.X)
-    # A level whose own table has changed much may now be worth more, so that counts as growth.
+    links, linked_at, n_nodes = earlier.links, earlier.linked_at, len(runs.X)
+    # A level that has caught up with these nodes may now be worth more, so that counts as growth.
     size = n_nodes + sum(min(len(base.runs.X), n_nodes) for base in bases.values())
-    if (
-        link is None
-        or link.level not in bases
-        or is_due(Structure([], searched_at=linked_at), size)[0]
-    ):
-        link, linked_at = search_links(runs, bases), size
+    if size >= _GROWTH_TO_SEARCH * linked_at or any(link.level not in bases for link in links):
+        links, linked_at = search_links(runs, bases), size
     else:
-        link = refit_link(link, runs, bases[link.level])
-    base = bases[link.level]
-    name = f"{link.level} {link.floor.any()} {len(link.coefficients)} {link.inputs}"
-    linked = learner.composition(name, Composition([], link), differences(link, runs, base), base)
-    gain = learner.error(alone, None) / learner.error(linked, base)
-    best = replace(linked, gain=gain) if gain > _GAIN_OF_LINK else alone
-    return replace(best, tried=learner.tried, linked_at=linked_at, best_link=link)
+        links = [refit_link(link, runs, bases[link.level]) for link in links]
+    best, error_alone = alone, learner.error(alone, None)
+    for link in links:
+        base, name = bases[link.level], f"{link.level} {link.floor.any()} {link.inputs}"
+        modelled = differences(link, runs, base)
+        linked = learner.composition(name, Composition([], link), modelled, base)
+        if (gain := error_alone / learner.error(linked, base)) > _GAIN_OF_LINK * best.gain:
+            best = replace(linked, gain=gain)
+    return replace(best, tried=learner.tried, linked_at=linked_at, links=links)
 
 
 class _Learner:
@@ -134,7 +134,9 @@ def _expected_error(model: Composite, points: Array) -> float:
     y, allowed = (np.take_along_axis(each[:, some], order, 0) for each in (runs.y, runs.allowed))
     allowed = np.maximum(allowed, 1e-3 * typical(allowed, y))
     units = np.column_stack([np.interp(*each) for each in zip(mean.T, y.T, allowed.T, strict=True)])
-    return typical_error(std / units) + 1e-9
+    # The worst output decides the claim, but a model that serves all the others better is better.
+    usual = np.exp(np.log(std / units + _NEGLIGIBLE).mean())
+    return float(np.sqrt(typical_error(std / units) * usual)) + 1e-9
 
 
 def _alike(runs: Runs) -> list[Array]:

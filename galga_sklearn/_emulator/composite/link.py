@@ -53,7 +53,7 @@ class Link:
 
     def trend(self, coarse: Array) -> Array:
         total = self.transform(coarse)
-        scaled = (total - self.centre) / self.scale if len(self.coefficients) else total
+        scaled = (total - self.centre) / self.scale
         for power, coefficients in enumerate(self.coefficients, 1):
             total = total + coefficients * scaled**power
         return total

@@ -22,20 +22,24 @@ from .link import Link
 from .runs import Runs
 
 _FAMILY = "plain matern"
-_RUNS_PER_DEGREE = 5  # with fewer, a scale is taken to be 1
-_MOST_DEGREE, _MOST_INPUTS, _RUNS_FOR_INPUTS = 2, 2, 8
+_RUNS_FOR_CURVATURE = 10  # with fewer, a link is linear in the coarse outputs
+_MOST_INPUTS = 2
 _ANOTHER_INPUT = 0.3  # of the first coarse output's variation, that a second must have of its own
-_COST_OF_INPUT = 3  # in the log likelihood, for a length scale and a warp that were tuned
 _BELOW_TABLE = 20  # a prediction so many times below the least run is not logged as it is
 
 
-def search_links(runs: Runs, bases: dict[int, Composite]) -> Link:
-    """The likeliest link to any of the cheaper levels."""
+def search_links(runs: Runs, bases: dict[int, Composite]) -> list[Link]:
+    """The likeliest link to any of the cheaper levels without further inputs, and that with some.
+
+    One plain kernel cannot tell which of those two would serve the structured ones better.
+    """
     scored = []
     for level, base in bases.items():
         fit = _Fit(runs, base)
         scored += [fit.tuned(form) for form in _forms(level, runs, base)]
-    return min(scored, key=lambda each: each[0])[1]
+    ranked = sorted(scored, key=lambda each: -each[0])
+    best = {bool(len(link.inputs)): link for _, link in ranked}
+    return [best[has_inputs] for has_inputs in sorted(best)]
 
 
 def refit_link(link: Link, runs: Runs, base: Composite) -> Link:
@@ -46,10 +50,10 @@ def refit_link(link: Link, runs: Runs, base: Composite) -> Link:
 
 
 def _forms(level: int, runs: Runs, base: Composite) -> Iterator[Link]:
-    most = min(len(runs.X) // _RUNS_PER_DEGREE, _MOST_DEGREE)
+    most = 1 + (len(runs.X) >= _RUNS_FOR_CURVATURE)
     for is_logged in [False] + [True] * bool(np.any(can_log(runs.y) & can_log(base.y))):
-        yield from (_form(level, runs, base, is_logged, degree) for degree in range(most + 1))
-        if len(runs.X) >= _RUNS_FOR_INPUTS:
+        yield from (_form(level, runs, base, is_logged, degree) for degree in range(1, most + 1))
+        if len(runs.X) >= _RUNS_FOR_CURVATURE:
             form = _form(level, runs, base, is_logged, 1)
             yield replace(form, inputs=_telling_outputs(form.scaled(base.y)))
 
@@ -98,7 +102,7 @@ class _Fit:
         kernel = tune_afresh(_FAMILY, likelihood(link))
         link, penalty = self._with_coefficients(form, kernel, X, units)
         kernel = (final := likelihood(link)).maximise(kernel, STEPS_FROM_EARLIER)
-        return final.score(kernel) + penalty + _COST_OF_INPUT * len(link.inputs), link
+        return final.score(kernel) + penalty, link
 
     def _with_coefficients(
         self, form: Link, kernel: Kernel, X: Array, units: Array
@@ -107,9 +111,7 @@ class _Fit:
 
         A normal prior about 0 lets a term be as large as the variation of either level.
         """
-        if not (degree := len(form.coefficients)):
-            return form, 0.0
-        Z = kernel.features(X)
+        degree, Z = len(form.coefficients), kernel.features(X)
         precision = Factorisation(kernel.between(Z, Z), 0.0, Trend(kernel, X)).precision()
         target = form.difference(self.y, self.coarse) / units
         target -= target.mean(axis=0)

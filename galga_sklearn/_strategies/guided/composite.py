@@ -12,6 +12,9 @@ from .calibration import ratio_for_error_bars, record_new_errors
 from .gradient_check import disagreements, without
 
 FEWEST_NODES = 3  # with two, a run that is left out has nothing but a constant to go by
+# A cheap level grows in large steps, so its model was last tested at half its size. More of its
+# runs cost little, so its error is taken to be so many times larger.
+_MARGIN = 1.5
 _N_PROBES = 128  # at which models are compared
 
 
@@ -63,5 +66,5 @@ def _learn(
     found = learn_composition(earlier, runs_of(table), bases, probes, table.outputs.curves())
     if found.link:
         ratio = ratio_for_error_bars(cheaper[found.link.level].table)
-        found.link = replace(found.link, calibration=max(ratio, 1))
+        found.link = replace(found.link, calibration=_MARGIN * max(ratio, 1))
     return CompositeSurrogate(found, table, cheaper)

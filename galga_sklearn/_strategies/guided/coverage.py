@@ -40,12 +40,7 @@ def _share_required(prediction: Prediction) -> float:
     table, errors = surrogate.table, surrogate.loo_errors
     if table.excluded_share >= _WIDE_FAILURE or _shows_detail(surrogate):
         return 1
-    # A composite table may have too few nodes of its own to tell a plane from anything else.
-    X, y = (prediction.points, prediction.mean) if table.is_composite else (table.X, table.y)
-    fitted, at_nodes = (
-        np.column_stack([table.domain.embed(p), np.ones(len(p))]) for p in (X, table.X)
-    )
-    flat = table.at(table.X).errors(at_nodes @ np.linalg.lstsq(fitted, y, rcond=None)[0], table.y)
+    flat = surrogate.plane_errors(prediction.points)
     ours, planes = errors[~table.corners].sum(), _UNEXPLAINED * flat[~table.corners].sum()
     return float(ours / planes) if np.median(flat) > _BENT and ours < planes else 1
 

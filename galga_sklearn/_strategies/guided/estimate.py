@@ -19,6 +19,8 @@ from .calibration import MOST_KEPT, ratio_for_stop, recent_errors, record_new_er
 from .composite import fit_composite
 from .coverage import node_volumes, shortfall
 
+_FIRST_PER_INPUT, _FIRST_EXTRA = 3, 4  # about the fewest nodes that settle a kernel's scales
+FEWEST_FIRST = 10  # which cut every input into eleven slabs, narrow enough for a quantile of 95%
 _PROBES_IN_TAIL = 100  # beyond the quantile, so that it is known to about a tenth
 _MOST_PROBES, _MOST_VALUES, _FEWEST_PROBES = 40_000, 2e7, 2048  # for the sake of time and memory
 # New runs must have tested the surrogate before it is believed. With more inputs, it takes more
@@ -83,15 +85,20 @@ def _deviations(surrogate: Surrogate) -> float:
     return _DEVIATIONS * max(1, ratio / _USUAL_RATIO)
 
 
+def first_design_size(n_inputs: int, share_unexplained: float = 1) -> int:
+    size = _FIRST_PER_INPUT * n_inputs + _FIRST_EXTRA
+    return size - round((1 - share_unexplained) * max(size - FEWEST_FIRST, 0))
+
+
 def is_tested(surrogate: Surrogate) -> bool:
-    table = surrogate.table
-    n_inputs, (n_earlier, share) = (
-        table.n_effective * surrogate.share_unexplained(),
-        table.earlier_tests,
-    )
-    needed = np.clip(int(_TESTS_PER_INPUT * n_inputs), _FEWEST_TESTS, MOST_KEPT)
-    needed = max(round(needed - share * min(n_earlier, needed)), _FEWEST_NEW_TESTS)
-    return bool(len(table.warm_start.one_step_errors) >= needed)
+    table, share = surrogate.table, surrogate.share_unexplained()
+    needed = np.clip(int(_TESTS_PER_INPUT * table.n_effective * share), _FEWEST_TESTS, MOST_KEPT)
+    # Such a table starts small, in the hope that it has more to go by than its own values.
+    fewest = first_design_size(table.domain.n_effective, share) + needed
+    n_earlier, covered = table.earlier_tests
+    needed = max(round(needed - covered * min(n_earlier, needed)), _FEWEST_NEW_TESTS)
+    is_large = len(table.X) >= fewest or not table.is_composite
+    return bool(len(table.warm_start.one_step_errors) >= needed and is_large)
 
 
 def estimate_errors(model: Model, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -29,6 +29,7 @@ _AIM, _NEGLIGIBLE = 0.85, 0.25  # errors in tolerances: of the whole, and of one
 _LEAST_GROWTH, _MOST_GROWTH = 1.15, 2  # of a cheap level in a batch; each is worth a round
 _MOST_PLACED = 120  # in a batch, by variance reduction, whose time grows with the cube of that
 _EXPLORED_SHARE = 0.15  # of a batch goes to gaps, since these runs are cheap
+_HARD_SHARES = 0.6, 0.2  # of the dearest runs, before and after they have tested the estimate
 _FAILURES_TO_GIVE_UP = 10  # of a level that has never worked
 _N_PROBES = 1024
 
@@ -79,6 +80,33 @@ def cheaper_batch(table: RoundTable, n: int | None, rng: np.random.Generator) ->
         return {}
     place, size = sizes[np.argmax(worths)]
     return {place: _place(surrogate.cheaper[place], table.cheaper[place].table, size, rng)}
+
+
+def where_coarse_is_hard(table: RoundTable, n: int, rng: np.random.Generator) -> Array:
+    """Some of `n` new nodes, placed as if they had to teach the cheaper level's own shape.
+
+    A coarse solver errs most where the function changes quickly. The model of the difference cannot
+    know that until a run has been made there.
+    """
+    if not (surrogate := _surrogate(table)) or not (link := surrogate.composition.link):
+        return table.X[:0]
+    is_tested = (
+        table.assessment and table.assessment.evidence and table.assessment.evidence.is_tested
+    )
+    if not (count := (int(n * _HARD_SHARES[bool(is_tested)] + rng.random()))):
+        return table.X[:0]
+    base = surrogate.cheaper[link.level]
+    nodes = replace(table, y=base.predict(table.X), gradients=None, related=None)
+    composition = replace(
+        base.composition, parts=[replace(p, has_related=False) for p in base.composition.parts]
+    )
+    if any(
+        part.n_dims != table.domain.embed(table.X).shape[1]
+        for part in composition.parts
+        if not composition.link
+    ):
+        return table.X[:0]
+    return _place(CompositeSurrogate(composition, nodes, base.cheaper), nodes, count, rng)
 
 
 def _shares(

@@ -15,10 +15,16 @@ from ..designs import check_budget, fill_gaps, missing_corners, not_covered
 from .active_outputs import active_outputs, inactive_errors
 from .calibration import ratio_for_error_bars
 from .coverage import node_volumes, shortfall
-from .estimate import estimate_errors, fit_surrogate, is_tested, predict_at_probes
+from .estimate import (
+    FEWEST_FIRST,
+    estimate_errors,
+    first_design_size,
+    fit_surrogate,
+    is_tested,
+    predict_at_probes,
+)
+from .levels import where_coarse_is_hard
 
-_FIRST_PER_INPUT, _FIRST_EXTRA = 3, 4  # about the fewest nodes that settle a kernel's scales
-_FEWEST_FIRST = 10  # which cut every input into eleven slabs, narrow enough for a quantile of 95%
 _MOSTLY_KNOWN = 0.5  # of the domain: if reused runs cover that, their model can plan the rest
 _MOST_GROWTH = 0.15  # of the table in a round, so that each round can learn from the last
 _EXPLORED_SHARE = 0.03  # of the nodes go to gaps, whatever the models say
@@ -32,9 +38,7 @@ class GuidedStrategy(Strategy):
 
     def first_design(self, table: RoundTable, rng: np.random.Generator) -> Array:
         domain, repeats = table.domain, 1 + table.is_noisy  # a pair of runs shows the noise
-        size = _FIRST_PER_INPUT * domain.n_effective + _FIRST_EXTRA
-        if table.is_composite:  # its model has more to go by than these runs
-            size = min(size, _FEWEST_FIRST)
+        size = first_design_size(domain.n_effective, 0 if table.is_composite else 1)
         if (
             table.earlier_tests[1] >= _MOSTLY_KNOWN
             and len(table.apart) >= size
@@ -43,7 +47,7 @@ class GuidedStrategy(Strategy):
             return domain.corners if table.needs_corners else table.X[:0]
         n_corners = table.needs_corners and domain.n_corners
         check_budget(table, repeats * (size + n_corners), *["estimator='auto'"] * bool(n_corners))
-        size = max(size, min(_FEWEST_FIRST, table.max_evals // repeats - n_corners))
+        size = max(size, min(FEWEST_FIRST, table.max_evals // repeats - n_corners))
         points = not_covered(table, domain.sample(size, rng, design="spread", unit=True))
         points = np.vstack([points, domain.corners]) if table.needs_corners else points
         return np.tile(points, (repeats, 1))
@@ -106,12 +110,14 @@ class GuidedStrategy(Strategy):
         most = size if error <= 1 else (size + int(rng.integers(2))) // 2
         n_gaps = min(max(rng.binomial(size, _EXPLORED_SHARE), unexplored), most)
         points = fill_gaps(table, n_gaps, rng)
+        planned = replace(table, pending=np.vstack([table.pending, points]))
+        points = np.vstack([where_coarse_is_hard(planned, size - len(points), rng), points])
         if model.needs_corners:
             points = np.vstack([missing_corners(table), points])
         if len(points) >= size:
             return points
-        planned = replace(model.table, pending=np.vstack([table.pending, points]))
-        return np.vstack([model.place(planned, size - len(points), rng), points])
+        own = replace(model.table, pending=np.vstack([table.pending, points]))
+        return np.vstack([model.place(own, size - len(points), rng), points])
 
 
 def _models(table: RoundTable) -> list[Model]:
