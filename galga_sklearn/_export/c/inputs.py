@@ -7,7 +7,7 @@ from ..._domain.inputs import Input
 from ..._models.table import SAME_POINT, Table
 from ..._outputs.undefined import Undefined
 from ..._types import Array
-from .models import Numbers
+from .numbers import Numbers
 
 _PLAIN, _LOG_AXIS, _PERIODIC, _CATEGORY = range(4)
 _WHOLE_SLACK = 6e-7  # as for a whole number that has been through text

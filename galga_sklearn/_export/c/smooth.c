@@ -33,19 +33,19 @@ static double apply_link(double latent, const double *link, double power)
     return link[3] * (ratio + ratio / (1 + base) * (steps - inside));
 }
 
-static void add_term(const long *term, const double *unit, long n_outputs, double *latent)
+static void add_term(const Emulator *e, const long *term, const double *unit, long n_outputs, double *latent)
 {
-    const double *at = numbers + term[START], *row = numbers + term[COEFFICIENTS];
-    double scale = *at++, blend = 1, basis[1 + 2 * N_DIMS] = {1}, z[N_DIMS + 1] = {0};
+    const double *at = e->numbers + term[START], *row = e->numbers + term[COEFFICIENTS];
+    double scale = *at++, blend = 1, basis[1 + 2 * MOST_DIMS] = {1}, z[MOST_DIMS + 1] = {0};
     long size = term[N_COORDINATES], n_rows = term[N_NODES] + term[N_TREND];
     for (long i = 0; i < term[N_RAMPS]; i++, at += 3) {
         double across = clip((unit[(int)at[0]] - at[1]) * at[2], 0, 1);
         blend *= across * across * (3 - 2 * across);
     }
     if (blend == 0) return;
-    for (int k = 0; k < N_DIMS; k++, at += term[WARP_SIZE]) {
+    for (long k = 0; k < e->n_dims; k++, at += term[WARP_SIZE]) {
         basis[1 + k] = unit[k] - 0.5;
-        basis[1 + N_DIMS + k] = warp(unit[k], at, term[WARP_SIZE]);
+        basis[1 + e->n_dims + k] = warp(unit[k], at, term[WARP_SIZE]);
     }
     for (long i = 0; i < term[N_ENTRIES]; i++, at += 4) z[(int)at[0]] += at[3] * basis[(int)at[1]] * basis[(int)at[2]];
     const double *shares = at, *node = at + term[N_SHARES];
@@ -64,38 +64,44 @@ static void add_term(const long *term, const double *unit, long n_outputs, doubl
         for (long k = 0; k < n_outputs; k++) latent[k] += blend * basis[i] * row[k * n_rows];
 }
 
-static void add_summand(const long *summand, const double *unit, double *out)
+static void add_summand(const Emulator *e, const long *summand, const double *unit, double *out)
 {
-    const double *head = numbers + summand[LINKS], *link = head + 2;
+    const double *head = e->numbers + summand[LINKS], *link = head + 2;
     double latent[MOST_LINKS] = {0};
-    for (long t = summand[FIRST_TERM]; t < summand[END_TERM]; t++) add_term(terms + t * TERM_SIZE, unit, summand[N_LINKS], latent);
+    for (long t = summand[FIRST_TERM]; t < summand[END_TERM]; t++) add_term(e, e->terms + t * TERM_SIZE, unit, summand[N_LINKS], latent);
     for (long k = 0; k < summand[N_LINKS]; k++, link += 6) {
         double value = apply_link(latent[k], link, head[1]);
-        double *so_far = out + (summand[PIECE] < 0 || N_COLUMNS ? (long)link[0] : position((long)link[0]));
+        double *so_far = out + (summand[PIECE] < 0 || e->n_columns ? (long)link[0] : place_of(e, (long)link[0]));
         *so_far = head[0] == 1 ? value : *so_far + head[0] * (value - *so_far);
     }
 }
 
 /* The piece whose classifier is highest, unless the point is a node on the wrong side. */
-static long piece_at(const double *unit)
+static long piece_at(const Emulator *e, const double *unit)
 {
-    double heights[N_BORDERS + 2] = {0};
+    double heights[MOST_BORDERS + 2] = {0};
     long piece = 0;
-    for (long m = 0; m < N_BORDERS; m++) add_summand(summands + m * SUMMAND_SIZE, unit, heights);
-    for (long m = 1; m < N_BORDERS + (N_BORDERS == 1); m++)
+    for (long m = 0; m < e->n_borders; m++) add_summand(e, e->summands + m * SUMMAND_SIZE, unit, heights);
+    for (long m = 1; m < e->n_borders + (e->n_borders == 1); m++)
         if (heights[m] > heights[piece]) piece = m;
-    for (long i = 0; i < N_MISCLASSIFIED; i++) {
-        const double *node = misclassified + i * (N_DIMS + 1);
-        if (squared_distance(unit, node, N_DIMS) < SAME_POINT * SAME_POINT) piece = (long)node[N_DIMS];
+    for (long i = 0; i < e->n_misclassified; i++) {
+        const double *node = e->misclassified + i * (e->n_dims + 1);
+        if (squared_distance(unit, node, e->n_dims) < SAME_POINT * SAME_POINT) piece = (long)node[e->n_dims];
     }
     return piece;
 }
 
-static void read_kernels(const double *features, double *y)
+/* For each unit coordinate, a frame has a feature's column, an origin and a width. */
+static void to_unit(const double *frame, long size, const double *features, double *unit)
 {
-    double unit[N_DIMS];
-    for (int k = 0; k < N_DIMS; k++) unit[k] = (features[(int)numbers[3 * k]] - numbers[3 * k + 1]) / numbers[3 * k + 2];
-    long piece = piece_at(unit);
-    for (long m = N_BORDERS; m < N_SUMMANDS; m++)
-        if (summands[m * SUMMAND_SIZE + PIECE] == piece) add_summand(summands + m * SUMMAND_SIZE, unit, y);
+    for (long k = 0; k < size; k++, frame += 3) unit[k] = (features[(int)frame[0]] - frame[1]) / frame[2];
+}
+
+static void read_kernels(const Emulator *e, const double *features, double *y)
+{
+    double unit[MOST_DIMS] = {0};
+    to_unit(e->numbers, e->n_dims, features, unit);
+    long piece = MOST_BORDERS ? piece_at(e, unit) : 0; /* a macro lets the compiler drop the call, and inline the rest */
+    for (long m = e->n_borders; m < e->n_summands; m++)
+        if (e->summands[m * SUMMAND_SIZE + PIECE] == piece) add_summand(e, e->summands + m * SUMMAND_SIZE, unit, y);
 }

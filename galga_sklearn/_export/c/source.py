@@ -10,16 +10,15 @@ import numpy as np
 from ..._domain.discrete import Categorical
 from ..._domain.inputs import Input
 from ..._regressors.user_units import inner_regressor
-from ..._types import Array
 from ..table import FittedTable
 from .inputs import domain_for_c
-from .models import Numbers, model_for_c
+from .models import model_for_c
+from .numbers import Numbers, count_of, definitions
+from .smooth import other_knowledge
 
 MOST_NUMBERS = 10**7  # about 200 MB of source, for which a compiler needs gigabytes
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,54}")  # Fortran allows 63 characters in all
 _WIDTH = 96  # of a line of the comment
-_PER_LINE = {"f": 4, "i": 14, "b": 32}
-_TYPES = {"f": "double", "i": "long", "b": "char"}
 
 _USAGE = """\
     int {name}_predict(const double *x, double *y);
@@ -48,7 +47,7 @@ def c_source(table: FittedTable, name: str) -> Iterator[str]:
     numbers |= domain_for_c(table.model.table, getattr(estimator, "undefined_", None))
     numbers["N_FEATURES"] = regressor.n_features_in_
     numbers |= {"N_OUTPUTS": table.outputs.size, "N_VALUES": table.outputs.width}
-    if (count := sum(map(np.size, numbers.values()))) > MOST_NUMBERS:
+    if (count := count_of(numbers)) > MOST_NUMBERS:
         raise ValueError(
             f"The model has {count:,} numbers, and a C file may have {MOST_NUMBERS:,}. Export "
             "it as NetCDF, or make a table of fewer outputs."
@@ -59,33 +58,19 @@ def c_source(table: FittedTable, name: str) -> Iterator[str]:
 def _parts(comment: str, name: str, numbers: Numbers, code: list[str]) -> Iterator[str]:
     declaration = f"int {name}_predict(const double *x, double *y)"
     yield f"{comment}\n#include <math.h>\n\n{declaration};\n\n"
-    arrays = {key: value for key, value in numbers.items() if isinstance(value, np.ndarray)}
-    yield from (f"#define {key} {_literal(n)}\n" for key, n in numbers.items() if key not in arrays)
-    for key, array in arrays.items():
-        yield from _array(key, array)
+    yield from definitions(numbers)
     for file in "common.c", *code, "domain.c":
         yield "\n" + (files(__package__) / file).read_text(encoding="utf-8")
     yield f"\n{declaration}\n{{\n    return predict(x, y);\n}}\n"
 
 
-def _array(name: str, array: Array) -> Iterator[str]:
-    flat = array.ravel() if array.size else np.zeros(1, array.dtype)  # C has no empty arrays
-    size = _PER_LINE[flat.dtype.kind]
-    yield f"\nstatic const {_TYPES[flat.dtype.kind]} {name}[] = {{\n"
-    for start in range(0, len(flat), size):
-        yield f"    {', '.join(map(_literal, flat[start : start + size].tolist()))},\n"
-    yield "};\n"
-
-
-def _literal(number: object) -> str:
-    text = str(int(number) if isinstance(number, bool) else number)
-    return text.replace("inf", "HUGE_VAL").replace("nan", "NAN")
-
-
 def _description(table: FittedTable, name: str) -> Iterator[str]:
     domain, outputs, tolerance = table.domain, table.outputs, table.tolerance
-    model = type(inner_regressor(table.model.estimator)).__name__
+    model = type(regressor := inner_regressor(table.model.estimator)).__name__
     yield f"A table of {len(table.model.table.X):,} nodes, read as by galga_sklearn's {model}."
+    if kinds := other_knowledge(regressor):
+        listed = " and ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
+        yield f"The model also holds {listed}."
     sizes = {"n_inputs": len(domain.names), "n_values": outputs.width}
     yield from ["", *_USAGE.format(name=name, **sizes).splitlines(), "", "The claim"]
     claim = table.claim.message
