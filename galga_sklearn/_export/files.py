@@ -1,9 +1,11 @@
 """The table as CSV and NetCDF. The layouts are described in docs/reference/exports.md."""
 
+import math
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import count, takewhile
 from typing import IO, Any
 
 import numpy as np
@@ -20,22 +22,42 @@ from .netcdf import legal_names, unused
 from .table import FittedTable, rebuild, stored_space
 
 Contents = tuple[Mapping[str, object], list[str], Array, Array]  # a description, names, X and y
-_PER_GAP = "filled", "undefined"  # keys of the description that can be too long for an attribute
+# Keys of the description that can be too long for an attribute, and their dimensions in NetCDF.
+_VARIABLES = {"filled": "gap", "undefined": "gap", "structure": "structure_cell"}
+# A structure that holds runs takes many lines of CSV. The narrowest spreadsheets have 256 columns,
+# but the lines grow longer if need be, since the header is only sought in the first 200.
+_CELLS_IN_A_LINE, _MOST_LINES = 250, 150
 
 
 def write_csv(table: FittedTable, stream: IO[str], outputs: object) -> None:
     check_labels(labels_of(table.domain, table.names))
     y = table.outputs.join(table.y).reshape(len(table.y), -1)
     names, y = in_parts(table.outputs.columns(outputs), y, table.is_complex)
+    description = table.description()
+    if table.holds_other_runs:
+        description |= _in_lines(description.pop("structure"))
     preamble = [
-        [f"# {key}", *np.array(value).ravel().tolist()]
-        for key, value in table.description().items()
+        [f"# {key}", *np.array(value).ravel().tolist()] for key, value in description.items()
     ]
     # A header loses padding and line ends, and a spreadsheet may move its columns.
     preamble.append(["# inputs", *map(encoded, table.names)])
+    if audit_ranks := table.audit_ranks():  # it may also sort the rows
+        preamble.append(["# audit_ranks", *audit_ranks])
     columns = [each.decode(x) for each, x in zip(table.domain.inputs, table.X.T, strict=True)]
     rows = ([*x, *row.tolist()] for *x, row in zip(*columns, y, strict=True))
     write_sheet(stream, table.names + names, rows, preamble)
+
+
+def _in_lines(structure: Any) -> dict[str, list[str]]:
+    """The lines are numbered, so that their order in the file does not matter."""
+    size = max(_CELLS_IN_A_LINE, math.ceil(len(structure) / _MOST_LINES))
+    starts = enumerate(range(0, len(structure), size), 1)
+    return {f"structure_{n}": structure[at : at + size] for n, at in starts}
+
+
+def _from_lines(description: Mapping[str, list[str]]) -> list[str]:
+    keys = takewhile(description.__contains__, (f"structure_{n}" for n in count(1)))
+    return [cell for key in keys for cell in description[key]]
 
 
 def write_netcdf(table: FittedTable, path: FilePath, outputs: object) -> None:
@@ -43,8 +65,10 @@ def write_netcdf(table: FittedTable, path: FilePath, outputs: object) -> None:
     y = table.outputs.join(table.y).reshape(len(table.y), *map(len, axes.values()))
     arrays = {"y_real": y.real, "y_imag": y.imag} if table.outputs.is_complex else {"y": y}
     attrs = table.description()
-    filled = {key: ("gap", attrs.pop(key)) for key in _PER_GAP if key in attrs}
-    taken = ["X", *arrays, "node", "input", *filled, *["gap"] * bool(filled)]
+    # Readers of the earlier formats look for the structure among the attributes.
+    keys = [k for k in _VARIABLES if k in attrs and (k != "structure" or table.holds_other_runs)]
+    long = {key: (_VARIABLES[key], attrs.pop(key)) for key in keys}
+    taken = ["X", *arrays, "node", "input", *long, *(_VARIABLES[key] for key in long)]
     dims = legal_names(axes, taken)
     coords = {new: (new, axes[old], _long_name(old, new)) for old, new in dims.items()}
     categories = list(labels_of(table.domain, table.names))
@@ -59,7 +83,7 @@ def write_netcdf(table: FittedTable, path: FilePath, outputs: object) -> None:
             coords[new] = dims["output"], found[1], _long_name(old, new)
         values |= _each_curve(table, y, [*taken, *coords])
     data = xarray.Dataset(
-        {"X": (("node", "input"), table.X), **values, **filled},
+        {"X": (("node", "input"), table.X), **values, **long},
         coords={"input": table.names, **coords},
         attrs=attrs,
     )
@@ -141,10 +165,12 @@ def read_table(
 def _read_netcdf(path: FilePath) -> Contents:
     data = require("xarray", "netcdf").load_dataset(path)
     y = data["y_real"] + 1j * data["y_imag"] if "complex" in data.attrs else data["y"]
-    filled = {
-        key: data[key].values for key in _PER_GAP if key in data and data[key].dims == ("gap",)
+    long = {
+        key: data[key].values
+        for key, dim in _VARIABLES.items()
+        if key in data and data[key].dims == (dim,)
     }
-    return data.attrs | filled, data["input"].values.tolist(), data["X"].values, y.values
+    return data.attrs | long, data["input"].values.tolist(), data["X"].values, y.values
 
 
 def _read_csv(stream: IO[bytes]) -> Contents:
@@ -158,6 +184,8 @@ def _read_csv(stream: IO[bytes]) -> Contents:
         label(row[0]).replace(" ", "_"): [cell.replace(",", ".") for cell in row[1:] if cell]
         for row in preamble
     }
+    if cells := _from_lines(model):
+        model["structure"] = cells
     n_inputs = len(model["low"])
     found = [name for name in sheet.header if name][:n_inputs]
     names = [decoded(cell) for cell in model.get("inputs", ())] or found

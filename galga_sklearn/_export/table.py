@@ -16,6 +16,7 @@ from .._types import Array, Regressor
 from .claim import A_FUNCTION, Claim, as_cell, decoded, describe_domain, encoded, read_claim
 
 FORMAT = 4
+_WITH_OTHER_RUNS = 4  # the first format whose structure may hold runs
 _OTHER_MODEL = "The error is unknown, because the file's claim is about another estimator."
 
 
@@ -32,6 +33,11 @@ class FittedTable:
     @property
     def domain(self) -> Domain:
         return self.model.table.domain
+
+    @property
+    def holds_other_runs(self) -> bool:
+        """Whether the structure may have coarse runs, gradients or related runs, and be huge."""
+        return self.model.table_format() >= _WITH_OTHER_RUNS
 
     def description(self) -> dict[str, object]:
         """Strings, numbers and flat arrays, which both CSV and NetCDF can hold."""
@@ -64,6 +70,10 @@ class FittedTable:
         """Whether each output is complex."""
         parts = self.outputs.parts
         return np.repeat([part.is_complex for part in parts], [part.size for part in parts])
+
+    def audit_ranks(self) -> list[int]:
+        """Where the runs of an audit come, once all rows are sorted by their inputs."""
+        return [int(rank) for rank in np.flatnonzero(_order(self.X) >= len(self.model.table.X))]
 
     def _extras(self) -> dict[str, object]:
         """The keys that need format 2, or format 3 for "undefined"."""
@@ -122,7 +132,8 @@ def rebuild(
         raise ValueError(f"The table is cut short: it has {len(X)} of its {n_fitted} rows.")
     kind = next((kind for kind in Model.kinds.values() if name in kind.stored_as), Model)
     template = kind.restore(stored) if given is None else given
-    X, y = X[:n_fitted], y[:n_fitted].reshape(n_fitted, -1)
+    nodes = _fitted_rows(X, n_fitted, stored.get("audit_ranks", np.empty(0)))
+    X, y = X[nodes], y[nodes].reshape(n_fitted, -1)
     outputs = Outputs([Part([] if stored["scalar"][0] else [y.shape[1]], "complex" in stored)])
     output_names = [decoded(cell) for cell in stored.get("outputs", ())]
     if len(output_names) == outputs.size:  # unless the user has added or removed columns
@@ -140,6 +151,13 @@ def rebuild(
         claim.update(stop_reason=None, confidence=None, error=None, message=_OTHER_MODEL)
     attach_claim(table, claim)
     return table
+
+
+def _fitted_rows(X: Array, n_fitted: int, audit_ranks: Array) -> Array:
+    """The rows that are not an audit's. If any was added or removed, they are the first ones."""
+    rows = _order(X)[~np.isin(np.arange(len(X)), audit_ranks)]
+    is_whole = len(X) == n_fitted + len(audit_ranks) and len(rows) == n_fitted
+    return np.sort(rows) if is_whole else np.arange(n_fitted)
 
 
 def _order(X: Array) -> Array:

@@ -1,6 +1,5 @@
 """The Gaussian process that finds a simulator's structure, as a kind of model."""
 
-import textwrap
 import zlib
 from base64 import b32decode, b32encode
 from collections.abc import Mapping
@@ -20,6 +19,7 @@ from .table import Table
 # a letter, so that none is taken for a number.
 _CELL = 1000  # characters
 _LONGEST = 2**28  # bytes of structure: far more than a million nodes take
+_MOST_PACKING = 16  # bytes more for each character, since the runs in a structure hardly compress
 
 
 class StructuredModel(SmoothModel):
@@ -54,15 +54,16 @@ class StructuredModel(SmoothModel):
 
     def describe(self) -> dict[str, object]:
         packed = b32encode(zlib.compress(inner_regressor(self.estimator).structure_.encode()))
-        cells = textwrap.wrap(packed.decode().rstrip("="), _CELL)
-        return {"estimator": self.name, "structure": ["z" + cell for cell in cells]}
+        text = packed.decode().rstrip("=")
+        cells = ["z" + text[at : at + _CELL] for at in range(0, len(text), _CELL)]
+        return {"estimator": self.name, "structure": cells}
 
     @classmethod
     def restore(cls, stored: Mapping[str, Array]) -> Regressor:
         packed = "".join(str(cell)[1:] for cell in stored["structure"])
         try:
-            unpacker = zlib.decompressobj()
-            text = unpacker.decompress(b32decode(packed + "=" * (-len(packed) % 8)), _LONGEST)
+            unpacker, longest = zlib.decompressobj(), _LONGEST + _MOST_PACKING * len(packed)
+            text = unpacker.decompress(b32decode(packed + "=" * (-len(packed) % 8)), longest)
         except (ValueError, zlib.error):
             text = b""
         if not (text and unpacker.eof):
