@@ -3,14 +3,12 @@
 import re
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._domain.fidelity import Fidelity
+from .._domain.inputs import Input
 from .._types import Array
-
-if TYPE_CHECKING:
-    from .._domain.inputs import Input
 
 DECK_ENCODING = "utf-8", "surrogateescape"  # this keeps a deck in another code page as it is
 # The share of an input's range by which a format may round. A typical output then changes by the
@@ -57,20 +55,29 @@ def as_text(name: str, spec: str, value: object, is_word: bool) -> str:
     return text
 
 
+def in_own_type(each: Input, value: object) -> object:
+    """A whole value of a discrete input is an integer, and any other number is real."""
+    if not (each.is_ordered and isinstance(value, int | float)):
+        return value
+    return int(value) if each.is_discrete and value % 1 == 0 else float(value)
+
+
 def check_format(
-    name: str, spec: str, each: "Input", most_rounding: float, draws: Array | None
+    name: str, spec: str, each: Input, most_rounding: float, draws: Array | None
 ) -> None:
     """Refuse a format that any of an input's values overflows, or that rounds by too much.
 
     `draws` follow the input's distribution, unless that is uniform.
     """
     tried = np.array([each.low, each.high], dtype=float)
-    if each.low < each.high:
+    if isinstance(each, Fidelity):
+        tried = np.array(each.codes)
+    elif each.low < each.high:
         unit = np.random.default_rng(0).random(_N_TRIED) if each.is_ordered else each.corners()
         tried = np.append(tried, each.nearest(each.from_unit(unit)))
     if draws is not None and each.is_discrete:
         tried = np.append(tried, draws)
-    values = each.decode(tried)
+    values = [in_own_type(each, value) for value in each.decode(tried)]
     written = _as_written(name, spec, values)
     if not each.is_ordered:  # a label has to arrive as it is
         moves, most_rounding = np.array(written != values, dtype=float), 0

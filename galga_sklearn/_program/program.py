@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from .._outputs.curve import Curve
 from .._types import Array, FilePath
 from . import windows
-from .fields import MOST_ROUNDING, as_text, check_format, warn_of_rounding
+from .fields import MOST_ROUNDING, as_text, check_format, in_own_type, warn_of_rounding
 from .folder import Contents, Files, read_template, write_deck
 from .process import STDIN, STDOUT, Limits, execute, last_words
 from .reading import MOST_BYTES, Reader, Result, Wanted
@@ -202,7 +202,8 @@ class Program:
         """
         names = domain.labels or domain.names
         inputs = dict(zip(names, domain.inputs, strict=True))
-        pinned = [name for name, each in inputs.items() if each.low == each.high]
+        # Not by `low` and `high`, which for a Fidelity are both its dearest level.
+        pinned = [name for name, each in inputs.items() if each.limits[0] == each.limits[1]]
         rtols = np.hstack(
             [*map(np.ravel, rtol.values() if isinstance(rtol, Mapping) else [rtol]), 0]
         )
@@ -270,10 +271,8 @@ class Program:
     def _values(self, given: Mapping[str, object]) -> dict[str, object]:
         """Plain values. With a domain, each has its input's type, whatever type it was given in."""
         values = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
-        for name, each in (self._inputs or {}).items():
-            if each.is_ordered and isinstance(value := values.get(name), int | float):
-                values[name] = int(value) if each.is_discrete and value % 1 == 0 else float(value)
-        return values
+        inputs = self._inputs or {}
+        return {k: in_own_type(inputs[k], v) if k in inputs else v for k, v in values.items()}
 
     def _appends_values(self, names: Collection[str]) -> bool:
         texts = *self._words, *self._env.values()
