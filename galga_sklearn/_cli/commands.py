@@ -7,17 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import GALGASampler
+from .. import GALGASampler, read_status
 from .. import plot as plots
 from .._csv.sheet import write_sheet
 from .._draft import draft_of
 from .._optional import require
 from .config import DOMAIN_KEYS, check_named_settings, check_names, read_settings
 from .inputs import read_domain
-from .messages import NOTHING_TO_ASK, say
-from .results import open_sheet, read_points, tell_sheet, write_points
+from .messages import FAILING, NOTHING_TO_ASK, say
+from .results import open_sheet, read_queries, tell_sheet, write_points
+from .reusing import reuse
 from .running import run_program
-from .wording import in_flags
+from .wording import in_flags, tells_of_a_change
 
 
 def _load(arguments: Namespace, **params: object) -> GALGASampler:
@@ -33,21 +34,35 @@ def _load(arguments: Namespace, **params: object) -> GALGASampler:
 def init(arguments: Namespace) -> None:
     settings, exists = read_settings(arguments), Path(arguments.file).exists()
     outputs = settings.pop("outputs", [])
+    source, fixed = settings.pop("reuse", None), settings.pop("fixed", {})
+    if fixed and source is None:
+        raise ValueError("--fixed is for the runs of another file. Name that with --reuse.")
     stored = _load(arguments, checkpoint=None) if exists else None
     given = {key: settings.pop(key) for key in DOMAIN_KEYS if key in settings}
     domain = read_domain(given, stored.domain_ if stored else None)
     check_names(domain.names, outputs)
     settings = (stored.get_params(deep=False) if stored else {}) | settings | domain.arguments()
-    sampler = GALGASampler(**settings | {"checkpoint": arguments.file, "output_names": outputs})
+    # A new run stays in memory until nothing more can be refused.
+    checkpoint = arguments.file if exists else None
+    sampler = GALGASampler(**settings | {"checkpoint": checkpoint, "output_names": outputs})
+    if source is not None:
+        if exists:  # `reuse` writes the settings to the file
+            _check_settings(sampler)
+        reuse(sampler, domain, source, fixed)
+    _check_settings(sampler)
+    sampler.set_params(checkpoint=arguments.file).save(arguments.file)
+    say(f"{'updated' if exists else 'created'} {arguments.file}")
+
+
+def _check_settings(sampler: GALGASampler) -> None:
     sampler.ask(0)
     if sampler.output_names_:
-        check_named_settings(settings, sampler.output_names_)
-    sampler.save(arguments.file)
-    say(f"{'updated' if exists else 'created'} {arguments.file}")
+        check_named_settings(sampler.get_params(deep=False), sampler.output_names_)
 
 
 def ask(arguments: Namespace) -> int:
     sampler = _load(arguments)
+    had_changed = tells_of_a_change(read_status(arguments.file).message)
     if arguments.release:
         sampler.release()
     if arguments.retry:
@@ -56,31 +71,39 @@ def ask(arguments: Namespace) -> int:
         points = sampler.pending_
     elif arguments.n is None and not arguments.retry and sampler.should_stop():
         say(f"nothing to ask: {sampler.stop_reason_}")
-        return NOTHING_TO_ASK
+        return FAILING if tells_of_a_change(sampler.stop_message_) else NOTHING_TO_ASK
     else:
         points = sampler.ask(arguments.n)
+    if had_changed and not tells_of_a_change(sampler.stop_message_):
+        say("warning: the simulator has changed, so this goes on without the reused runs")
+        sampler.save(arguments.file)  # or `status` would still give the old verdict
     write_points(sampler, points)
     return 0
 
 
-def tell(arguments: Namespace) -> None:
+def tell(arguments: Namespace) -> int:
     sampler = _load(arguments, **({"along": arguments.along} if arguments.along else {}))
-    before, had_names = sampler.n_evals_, sampler.output_names_
+    # Unlike `n_evals_`, the file's count leaves out reused runs that wait for their check.
+    before, had_names = read_status(arguments.file).runs, sampler.output_names_
     with open_sheet(arguments.csv, sampler.domain_) as sheet:
         n_rows, has_failed = len(sheet.rows), tell_sheet(sheet, sampler)
     if not had_names and (names := sampler.output_names_):
         say(f"the outputs are {', '.join(names[:10])}{', ...' * (len(names) > 10)}")
     read = f"{len(has_failed)} runs in " * (len(has_failed) < n_rows) + f"{n_rows} rows"
-    say(f"read {read} ({has_failed.sum()} failed), of which {sampler.n_evals_ - before} are new")
+    n_new = min(n_added := sampler.n_evals_ - before, len(has_failed))
+    say(f"read {read} ({has_failed.sum()} failed), of which {n_new} are new")
+    if n_added > n_new:
+        say("the simulator is unchanged, so the reused runs are now in the table")
     sampler.save(arguments.file)  # this stores the verdict, which `ask` will act on
     if message := sampler.stop_message_:
         say(f"the run has stopped. {in_flags(message, 'tell')}")
+    return FAILING if tells_of_a_change(message) else 0
 
 
 def predict(arguments: Namespace) -> None:
     sampler = _load(arguments)
-    with open_sheet(arguments.csv, sampler.domain_) as sheet:
-        y = sampler.predict(X := read_points(sheet, sampler.domain_))
+    with read_queries(arguments.csv, sampler.domain_) as X:
+        y = sampler.predict(X)
     write_points(sampler, X, y)
 
 

@@ -18,6 +18,7 @@ KEYS = (
     *DOMAIN_KEYS, "outputs", "strategy", "estimator", "rtol", "atol", "quantile", "confidence",
     "max_evals", "batch_size", "random_state", "partial", "noise", "along", "axes",
 )  # fmt: skip
+REUSE_KEYS = "reuse", "fixed"
 _PER_OUTPUT = "rtol", "atol", "noise"
 _MAY_NAME_AN_INPUT = "noise", "partial", "constraints", "queries", "along", "axes"
 _SPANS: dict[str, Any] = {"linear": np.linspace, "log": np.geomspace}
@@ -52,6 +53,10 @@ def read_settings(arguments: Namespace) -> dict[str, Any]:
             flags[key] = settings[key] | flags[key]
     if "axes" in flags:
         flags["axes"] = _axes_in_flags(flags["axes"], settings.get("axes"))
+    if arguments.reuse is not None:
+        flags["reuse"] = arguments.reuse
+    if arguments.fixed:
+        flags["fixed"] = settings.get("fixed", {}) | read_pairs("--fixed", arguments.fixed)
     settings |= flags
     if "axes" in settings:
         settings["axes"] = _read_axes(settings["axes"], settings.get("along"))
@@ -65,6 +70,12 @@ def read_settings(arguments: Namespace) -> dict[str, Any]:
     if isinstance(axes := settings.get("log_scale"), list):
         settings["log_scale"] = [_name_meant(a, list(settings.get("bounds", ()))) for a in axes]
     return settings
+
+
+def read_pairs(flag: str, given: list[str]) -> dict[str, str]:
+    if not all("=" in text for text in given):
+        raise ValueError(f"{flag} must be NAME=VALUE; got {given}.")
+    return {name: value for name, _, value in (text.partition("=") for text in given)}
 
 
 def _axes_in_flags(given: list[str], earlier: object) -> object:
@@ -148,11 +159,14 @@ def read_toml(path: Path) -> dict[str, Any]:
     settings: dict[str, Any] = {keyword(k): _read_value(keyword(k), v) for k, v in typed.items()}
     if len(settings) < len(typed):
         raise ValueError(f"{path} has a key twice, spelled in two ways: {list(typed)}.")
-    if unknown := sorted(set(settings) - {*KEYS, "program"}):
-        raise ValueError(f"{path} has the unknown keys {unknown}; it may have {list(KEYS)}.")
+    known = [*KEYS, *REUSE_KEYS]
+    if unknown := sorted(set(settings) - {*known, "program"}):
+        raise ValueError(f"{path} has the unknown keys {unknown}; it may have {known}.")
     bounds = settings.get("bounds", {})
     if not isinstance(bounds, dict):
         raise ValueError(f"In {path}, [bounds] must be a table of name = [low, high].")
+    if not isinstance(settings.get("fixed", {}), dict):
+        raise ValueError(f"In {path}, [fixed] must be a table of name = value.")
     for table in "bounds", "axes", *_PER_OUTPUT:
         entries = settings[table] if isinstance(settings.get(table), dict) else {}
         for name, value in entries.items():
@@ -160,15 +174,18 @@ def read_toml(path: Path) -> dict[str, Any]:
                 raise ValueError(
                     f"In {path}, {name} stands under [{table}]. Move it above that line."
                 )
-    if not isinstance(settings.get("queries", ""), str):
-        raise ValueError(f"In {path}, queries must be the name of a CSV file.")
-    if "queries" in settings:
-        settings["queries"] = str(path.parent / Path(settings["queries"]).expanduser())
+    for key, kind in ("queries", "CSV"), ("reuse", "run"):
+        if not isinstance(settings.get(key, ""), str):
+            raise ValueError(f"In {path}, {key} must be the name of a {kind} file.")
+        if key in settings:
+            settings[key] = str(path.parent / Path(settings[key]).expanduser())
     return settings
 
 
 def _is_misplaced(name: str, value: object) -> bool:
     """Whether an entry of a table is a setting that was typed below the table's heading."""
+    if keyword(name) == "reuse":
+        return isinstance(value, str)
     if keyword(name) not in KEYS or isinstance(value, dict):
         return False
     if keyword(name) in _MAY_NAME_AN_INPUT and type(value) in (int, float):
@@ -181,7 +198,7 @@ def _is_misplaced(name: str, value: object) -> bool:
 def _read_value(key: str, value: object) -> object:
     if key in ("outputs", "log_scale", "constraints"):
         return [value] if isinstance(value, str) else value
-    if key in ("bounds", "queries", "program", "along"):
+    if key in ("bounds", "queries", "program", "along", *REUSE_KEYS):
         return value
     if isinstance(value, list):
         return [_read_value(key, each) for each in value]
@@ -213,6 +230,8 @@ def _read_input(text: str) -> tuple[str, object]:
         name, kind, rest = match[1], keyword(match[2]), match[3]
         if kind == "categorical":
             return name, {kind: [each.strip() for each in rest.split(",")]}
+        if kind == "fidelity":
+            return name, _read_levels(text, rest)
         if kind in ("integer", "periodic"):
             return name, {kind: rest.split(":")}
         params = [each.partition("=") for each in re.split("[:,]", rest) if each]
@@ -226,6 +245,19 @@ def _read_input(text: str) -> tuple[str, object]:
     if not name or len(ends) not in (1, 2):
         raise ValueError(
             "--input must be NAME=LOW:HIGH or NAME=VALUE, or have a kind, as in n=integer:1:6, "
-            f"a=periodic:0:360, c=categorical:rural,urban or o=norm:loc=3:scale=1; got {text!r}."
+            "a=periodic:0:360, c=categorical:rural,urban, o=norm:loc=3:scale=1 or "
+            f"s=fidelity:4=0.02,16=1; got {text!r}."
         )
     return name, [ends[0], ends[-1]]
+
+
+def _read_levels(text: str, pairs: str) -> dict[str, object]:
+    """The levels are numbers only if all of them are. Otherwise they stay as they were typed."""
+    words, _, costs = zip(*(each.rpartition("=") for each in pairs.split(",")), strict=True)
+    if not all(levels := [word.strip() for word in words]):
+        raise ValueError(
+            f"--input must have LEVEL=COST pairs, as in s=fidelity:4=0.02,16=1; got {text!r}."
+        )
+    numbers = [*map(number_or_text, levels)]
+    has_words = any(isinstance(each, str) for each in numbers)
+    return {"fidelity": levels if has_words else numbers, "costs": list(costs)}

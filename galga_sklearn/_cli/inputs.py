@@ -5,15 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .. import Categorical, Domain, Integer, Periodic
+from .. import Categorical, Domain, Fidelity, Integer, Periodic
 from .._csv.labels import check_labels, labels_of
 from .._types import Array
 from .config import keyword, number_or_text
-from .results import open_sheet, read_points
+from .results import read_queries
 
 _LIKE_A_NUMBER = re.compile(r"(?i)\W*(\d|(inf|infinity|nan)$)")
 _FORMS = (
     "[low, high], {integer = [low, high]}, {periodic = [low, high]}, {categorical = [labels]}, "
+    "{fidelity = [levels], costs = [...]}, "
     "{values = [...], weights = [...]}, {edges = [...], weights = [...]} or "
     '{distribution = "norm", loc = 0, scale = 1}'
 )
@@ -31,8 +32,8 @@ def read_domain(given: Mapping[str, object], stored: Domain | None) -> Domain:
     constraints, queries = parts.get("constraints"), parts.get("queries")
     if not isinstance(queries, str):
         return Domain(*box, constraints=constraints, queries=queries)  # type: ignore[arg-type]
-    with open_sheet(queries, whole) as sheet:
-        return Domain(*box, constraints=constraints, queries=read_points(sheet, whole))  # type: ignore[arg-type]
+    with read_queries(queries, whole) as points:
+        return Domain(*box, constraints=constraints, queries=points)  # type: ignore[arg-type]
 
 
 def _read_input(name: str, value: object) -> object:
@@ -62,6 +63,8 @@ def _read_kind(table: dict[str, object]) -> object:
             return Integer(number_or_text(low), number_or_text(high))  # type: ignore[arg-type]
         case {"periodic": [low, high]} if len(table) == 1:
             return Periodic(low, high)  # type: ignore[arg-type]
+        case {"fidelity": list(levels), "costs": list(costs)} if len(table) == 2:
+            return _fidelity(levels, costs)
         case {"values": list(values), "weights": list(weights)} if len(table) == 2:
             return _weighted(values, weights)
         case {"edges": list(edges), "weights": list(weights)} if len(table) == 2:
@@ -69,6 +72,12 @@ def _read_kind(table: dict[str, object]) -> object:
         case {"distribution": str(name), **params}:
             return _distribution(keyword(name), params)
     raise ValueError(f"It must be {_FORMS}.")
+
+
+def _fidelity(levels: list[object], costs: list[object]) -> Fidelity:
+    if not 1 < len(set(levels)) == len(levels) == len(costs):
+        raise ValueError("It needs two or more different levels, and one cost for each.")
+    return Fidelity(dict(zip(levels, map(number_or_text, costs), strict=True)))  # type: ignore[arg-type]
 
 
 def _weighted(values: list[object], weights: list[object]) -> object:

@@ -19,6 +19,7 @@ examples:
 exit codes:
   0  done
   1  run: the simulator fails everywhere, or has stopped working (an outage)
+     run, ask, tell, status: the simulator is not that of the reused runs
   2  a mistake in the arguments or a file; nothing was changed
   3  run: ended without converging
   4  ask: the run has stopped, so there is nothing to ask
@@ -30,6 +31,8 @@ INIT_EXAMPLE = """\
 galga init run.db --input p=1:1000 --input t=200:300 --log p --outputs rho cp
   galga init run.db --input layers=integer:1:6 --input azimuth=periodic:0:360 \\
       --input aerosol=categorical:rural,urban --input ozone=norm:loc=300:scale=30
+  galga init run.db --input aot=0:1 --input streams=fidelity:4=0.02,16=1 --estimator auto
+  galga init wider.db --input aot=0:2 --input ozone=250:350 --reuse old.db --fixed ozone=300
   galga init run.db --config problem.toml
   galga init run.db --rtol 0.001        # on an existing run: tighten it and go on
 
@@ -78,6 +81,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--log", dest="log_scale", action="extend", nargs="+", metavar="NAME", help="log axes")
     add("--constraint", dest="constraints", action="append", metavar="TEXT", help="'a + b <= 1'")
     add("--queries", metavar="CSV", help="a sample of the points that will be asked for")
+    add("--reuse", metavar="OLD", help="take in the runs of another run file, which is only read")
+    add("--fixed", action="append", metavar="NAME=VALUE", help="an input that either file lacks")
     add("--outputs", nargs="+", metavar="NAME", help="default: the other columns of the first tell")
     add(
         "--strategy",
@@ -93,7 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--axis", dest="axes", action="append", metavar="[NAME=]LOW:HIGH:COUNT", help="positions")
     add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")
     add("--confidence", type=float, help="stop only after an audit at this level")
-    add("--max-evals", type=int, help="default: 10000")
+    add("--max-evals", type=int, help="with levels, a limit on the cost; default: 10000")
     add("--batch-size", type=int, help="points per ask")
     add("--seed", dest="random_state", type=int, metavar="SEED")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import Domain, GALGASampler
+from .. import Domain, Fidelity, GALGASampler
 from .._csv.labels import check_labels, labels_of
 from .._csv.sheet import PARTS, Sheet, in_parts, read_sheet, write_sheet
 from .._csv.text import label
@@ -23,11 +23,12 @@ _ELEMENT = re.compile(r"(.*)\[(\d{1,6}(?: \d{1,6})*)\]")
 @contextmanager
 def open_sheet(path: str, domain: Domain) -> Iterator[Sheet]:
     """The file's table. A complaint about one of its rows is put in terms of its line."""
+    names = domain.claimed.names  # which mark the header, since queries need no level
     if path == "-":
-        sheet = read_sheet(sys.stdin.buffer, domain.names, labels_of(domain))
+        sheet = read_sheet(sys.stdin.buffer, names, labels_of(domain))
     else:
         with open(path, "rb") as stream:
-            sheet = read_sheet(stream, domain.names, labels_of(domain))
+            sheet = read_sheet(stream, names, labels_of(domain))
     try:
         yield sheet
     except ValueError as error:
@@ -37,15 +38,26 @@ def open_sheet(path: str, domain: Domain) -> Iterator[Sheet]:
         raise
 
 
-def read_points(sheet: Sheet, domain: Domain) -> Array:
-    columns = sheet.columns(domain.names)
-    codes = sheet.with_notation_of(columns).numbers(columns, allow_missing=False)[..., 0]
-    return domain.decode(codes)
+@contextmanager
+def read_queries(path: str, domain: Domain) -> Iterator[Array]:
+    """Points that the claim may be about. They have a level only if the file has that column."""
+    with open_sheet(path, domain) as sheet:
+        if (axis := domain.level_axis) is not None:
+            taken = sheet.columns(domain.claimed.names)
+            others = [label(cell) for at, cell in enumerate(sheet.header) if at not in taken]
+            if label(domain.names[axis]) not in others:
+                domain, sheet.labels = domain.claimed, labels_of(domain.claimed)
+        columns = sheet.columns(domain.names)
+        codes = sheet.with_notation_of(columns).numbers(columns, allow_missing=False)[..., 0]
+        yield domain.decode(codes)
 
 
 def write_points(sampler: GALGASampler, X: Array, y: Array | None = None) -> None:
     """Write points, and any predictions for them, to standard output."""
-    check_labels(labels_of(domain := sampler.domain_))
+    domain = sampler.domain_
+    if X.shape[1] < len(domain.names):  # queries without a level
+        domain = domain.claimed
+    check_labels(labels_of(domain))
     names, values = ([], np.empty((len(X), 0))) if y is None else _columns(sampler, y)
     is_whole = [each.is_whole and each.is_ordered for each in domain.inputs]
     rows = (
@@ -84,7 +96,8 @@ def tell_sheet(given: Sheet, sampler: GALGASampler) -> Array:
     X, places, digits = sheet.numbers(inputs, allow_missing=False).transpose(2, 0, 1)
     # Trailing zeros are often dropped, so a column's longest number gives its precision.
     places = np.maximum(places.min(axis=0), places + digits - digits.max(axis=0)).clip(-300, 300)
-    rounding = 0.5000001 * 10.0**places * [not each.is_whole for each in domain.inputs]
+    is_exact = [each.is_whole or isinstance(each, Fidelity) for each in domain.inputs]
+    rounding = 0.5000001 * 10.0**places * np.logical_not(is_exact)
     flat, y = sheet.numbers(outputs, allow_missing=True)[..., 0], {}
     ends = np.cumsum([cells.size for cells in layout.values()])[:-1]
     for (name, cells), piece in zip(layout.items(), np.split(flat, ends, axis=1), strict=True):

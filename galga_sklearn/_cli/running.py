@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import Curve, GALGASampler, Program
 from .._csv.text import keyed_format
-from .config import check_named_settings, keyword, number_or_text, read_toml
+from .config import check_named_settings, keyword, number_or_text, read_pairs, read_toml
 from .messages import FAILING, NOT_CONVERGED, say
 
 _FILES = "templates", "copy", "link"
@@ -72,7 +72,7 @@ def _program(sampler: GALGASampler, arguments: Namespace) -> Program:
     if "outputs" in flags:
         flags["outputs"] = _patterns(flags["outputs"])
     if "env" in flags:
-        flags["env"] = settings.get("env", {}) | _variables(flags["env"])
+        flags["env"] = settings.get("env", {}) | read_pairs("--env", flags["env"])
     if set(settings | flags) <= _NEED_NO_FOLDER:  # a bare command runs where it was typed
         flags["cwd"] = Path.cwd()
     home = Path(arguments.config).parent if arguments.config and not arguments.program else Path()
@@ -120,12 +120,6 @@ def _anchored(settings: dict[str, Any], home: Path) -> dict[str, Any]:
         return [*map(anchor, value)] if isinstance(value, list) else (home / str(value)).absolute()
 
     return {k: anchor(v) if k in (*_FILES, "stdin", "folder") else v for k, v in settings.items()}
-
-
-def _variables(given: list[str]) -> dict[str, str]:
-    if not all("=" in text for text in given):
-        raise ValueError(f"--env must be NAME=VALUE; got {given}.")
-    return {name: value for name, _, value in (text.partition("=") for text in given)}
 
 
 def _patterns(given: list[tuple[str, bool]]) -> dict[str, object]:

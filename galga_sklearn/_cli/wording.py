@@ -24,11 +24,29 @@ _FLAGS = _INIT_FLAGS | {
     "name": "--name",
     "max_time": "--max-time",
     "timeout": "--timeout",
+    "fixed": "--fixed",
 }
 _RETRY = "give --retry to `galga run` or `galga ask`"
 _PHRASES = {
     "See failed_, failure_messages_ and in_failed_region.": f"To run them again, {_RETRY}.",
     "script or command again; on this sampler, call fit or retry": "command again",
+    "call fit again to go on without them": (
+        "use `galga run` or `galga ask -n` to go on without them"
+    ),
+    "and start a new run.": "and start a new run file with `galga init --reuse`.",
+    "fixed is for": "--fixed is for",
+    "is this sampler's own checkpoint": "is the run file itself",
+    "Give bounds as a dict, to say which are the same": "Only Python can match them",
+    "cannot use a Fidelity under noise": "cannot use a fidelity input with --noise",
+    "cannot use a Fidelity": "cannot use a fidelity input",
+    "go unused under noise": "go unused with --noise",
+    "can be a Fidelity": "can be a fidelity input",
+    "Leave that input out": "Leave that column out",
+    "A Program returns no Jacobian. Let it read the derivatives as further outputs, and call it "
+    "from a function that returns (result, jacobian)": (
+        "This run file expects gradients, which a command cannot give. Go on in Python, or use "
+        "`galga ask` and `galga tell`"
+    ),
     "call retry()": _RETRY,
     "call retry": _RETRY,
     "Call fit again": "Run the same command again",
@@ -61,11 +79,19 @@ _NAMES = rf"(?:{_NAME})(?: (?:or|and) (?:{_NAME}))?(?![\w=/-])"
 # A parameter is told from a plain word, or from an input of that name, by where it stands.
 _TERMS = re.compile(
     rf"(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})"
+    r"|call reuse\((?P<source>.+)\)(?=\.$)"
+    r"|fixed=\{.(?P<input>.+?).: \.\.\.\}"
+    r"|is Fidelity\(\{(?P<levels>.+)\}\)"
     rf"|(?<![\w/-])(?P<key>{_NAME})=(?P<value>'\w+'|True|(?<=max_evals=)\d+)"
     rf"|(?P<verb>\b(?:[Ss]et|[Rr]aise|[Ll]oosen|[Ll]ower|[Tt]ighten) )(?P<advised>{_NAMES})"
     rf"|^(?P<subject>{_NAMES})(?= (?:must|has|needs|cannot|renames|are both) )"
     r"""|(?<!\w)(?:'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*")"""
 )
+
+
+def tells_of_a_change(message: str | None) -> bool:
+    """Whether a stop's message says that the simulator is not that of the reused runs."""
+    return (message or "").startswith("The simulator has changed")
 
 
 def in_flags(message: str, command: str) -> str:
@@ -79,6 +105,12 @@ def in_flags(message: str, command: str) -> str:
     def reword(match: re.Match[str]) -> str:
         if match["phrase"]:
             return _PHRASES[match["phrase"]]
+        if match["source"]:
+            return f"give --reuse {match['source']} to `galga init` with that other path"
+        if match["input"]:
+            return f"--fixed {match['input']}=VALUE"
+        if match["levels"]:
+            return "has the levels " + re.sub(r": [\d.e-]+(?=,|$)", "", match["levels"])
         if match["key"]:
             value = "" if match["value"] == "True" else " " + match["value"].strip("'")
             return flag(match["key"]) + value
