@@ -35,8 +35,20 @@ def mark_goal(ax: "Axes") -> "Axes":
 
 
 def run_points(sampler: GALGASampler) -> list[Array]:
-    """The runs, the pending points and the failed ones, with a label's position in its place."""
-    return [*map(sampler.domain_.read_points, (sampler.X_, sampler.pending_, sampler.failed_))]
+    """The runs, the pending points and the failed ones, with a label's position in its place.
+
+    Only those of the dearest level are drawn, since the claim is about that.
+    """
+    domain = sampler.domain_
+    points = map(domain.read_points, (sampler.X_, sampler.pending_, sampler.failed_))
+    return [X[domain.levels_of(X) == domain.dearest] for X in points]
+
+
+def never_defined(sampler: GALGASampler) -> Array:
+    """Which outputs no run of the dearest level has a value for."""
+    domain = sampler.domain_
+    is_dearest = domain.levels_of(domain.read_points(sampler.X_)) == domain.dearest
+    return np.asarray(np.isnan(sampler.y_[is_dearest]).all(axis=0))
 
 
 def axis_steps(sampler: GALGASampler, axis: int, n: int) -> Array:
@@ -49,7 +61,13 @@ def axis_steps(sampler: GALGASampler, axis: int, n: int) -> Array:
     return np.unique(steps.round() if np.ptp(values) >= n else np.arange(steps[0], steps[-1] + 1))
 
 
-def run_truth(func: Func, domain: Domain, points: Array) -> list[object]:
+def run_truth(func: Func, sampler: GALGASampler, points: Array) -> list[object]:
+    """The results at the points, without any Jacobians that come with them."""
+    results = _call(func, sampler.domain_, points)
+    return [y[0] if sampler.jac and isinstance(y, tuple) and len(y) == 2 else y for y in results]
+
+
+def _call(func: Func, domain: Domain, points: Array) -> list[object]:
     """Call `func` as the sampler would: with an array if it can take one, or else by name."""
     try:
         inspect.signature(func).bind(None)
@@ -65,7 +83,7 @@ def run_truth(func: Func, domain: Domain, points: Array) -> list[object]:
 def has_gaps(sampler: GALGASampler, X: Array) -> Array:
     """Where an output is undefined that has a value elsewhere."""
     with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
-        gaps = np.isnan(sampler.predict(X)) & ~np.isnan(sampler.y_).all(axis=0)
+        gaps = np.isnan(sampler.predict(X)) & ~never_defined(sampler)
     return np.count_nonzero(gaps.reshape(len(X), -1), axis=1) > 0
 
 
@@ -177,14 +195,15 @@ def _name_stretches(ax: "Axes", sampler: GALGASampler) -> None:
 
 def simplex_edges(sampler: GALGASampler) -> Array:
     """The triangulation's edges, (n, 2, 2). None joins labels, and a smooth model has none."""
-    estimator, free = sampler.estimator_, sampler.domain_.free
+    estimator, domain = sampler.estimator_, sampler.domain_.claimed
+    free = domain.free
     table = estimator[-1] if hasattr(estimator, "steps") else estimator
-    if not hasattr(table, "metric_") or len(table.X_) < 3 or not sampler.domain_.is_ordered.all():
+    if not hasattr(table, "metric_") or len(table.X_) < 3 or not domain.is_ordered.all():
         return np.empty((0, 2, 2))
     placed = table.X_[:, free] @ np.linalg.cholesky(table.metric_[np.ix_(free, free)])
     triangles = Delaunay(placed).simplices
     # Qhull can join nodes along a wall into flat triangles, whose long edge skips a node.
     areas = np.abs(np.linalg.det(placed[triangles[:, 1:]] - placed[triangles[:, :1]]))
     ends = triangles[areas > 1e-12 * areas.sum()][:, [0, 1, 1, 2, 0, 2]]
-    nodes = np.exp(table.X_, out=table.X_ * 1.0, where=sampler.domain_.log)[:, free]
+    nodes = np.exp(table.X_, out=table.X_ * 1.0, where=domain.log)[:, free]
     return nodes[np.unique(np.sort(ends.reshape(-1, 2)), axis=0)]

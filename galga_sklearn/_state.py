@@ -131,6 +131,11 @@ class Round:
     failing_share: float
     estimator: str
     reason: str
+    cost: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.cost is None:  # it was stored before a run could be cheap or reused
+            self.cost = float(self.n_evals)
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """The sampler as a gest-api generator, for libEnsemble and the like. It needs the `gest` extra."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from math import ceil, floor, prod
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._domain.discrete import Categorical, Integer
 from ._domain.domain import Domain
+from ._domain.fidelity import Fidelity
 from ._domain.inputs import Input, read_input
 from ._labels import as_numbers
 from ._optional import require
@@ -39,7 +41,8 @@ class GALGAGenerator(Generator):
     vocs : gest_api.vocs.VOCS
         Variables, any constants, and no constraints. Outputs may be arrays, and complex.
     inputs : dict, optional
-        A `Periodic` or a frozen distribution for some variables, within their domains.
+        A `Periodic`, a `Fidelity` or a frozen distribution for some variables, within their
+        domains. A `Fidelity` may also give the costs of all the values of a discrete variable.
     constraints, queries
         On the variables, as for `Domain`.
     **params
@@ -77,6 +80,11 @@ class GALGAGenerator(Generator):
             raise ValueError(f"inputs has {unknown}, but the variables are {[*vocs.variables]}.")
         if params.get("output_names") is not None:
             raise ValueError("vocs names the outputs, so leave output_names out.")
+        if params.get("jac"):
+            raise ValueError(
+                "The standard has no place for a Jacobian, so leave jac out. To use gradients, "
+                "give those runs to generator.sampler.tell(X, y, jac=...)."
+            )
         bounds = {
             name: _input(name, each, inputs.get(name)) for name, each in vocs.variables.items()
         }
@@ -159,6 +167,13 @@ class GALGAGenerator(Generator):
         except KeyError as missing:
             raise ValueError(f"A result lacks {missing}.") from None
         self.sampler.tell(X, cast(ArrayLike, y))
+        # The next `suggest` goes on, and a framework may never ask why the run had stopped.
+        if change := self.sampler._current().stop.change():
+            warnings.warn(
+                f"The simulator has changed since the reused runs were made: {change}. The "
+                "generator goes on without them.",
+                stacklevel=2,
+            )
 
     def finalize(self) -> None:
         """Give back the points that have no result, for a later run to suggest again."""
@@ -179,11 +194,15 @@ def _input(name: str, variable: ContinuousVariable | DiscreteVariable, given: ob
     """The variable as an input: the one `given`, if the variable can hold all its values."""
     dtype = _dtype(variable)
     if isinstance(variable, DiscreteVariable):
-        if given is not None:
+        if given is not None and not isinstance(given, Fidelity):
             raise ValueError(f"{name!r} is a set of values. To weight them, give queries.")
         values = variable.values
         if variable.dtype and set(np.array([*values]).astype(dtype).tolist()) != values:
             raise ValueError(f"The dtype of {name!r} changes its values. Leave the dtype out.")
+        if given is not None:
+            if set(given.labels) != values:
+                raise ValueError(f"{name!r} has the values {values}. Give a cost for each of them.")
+            return given
         is_whole = all(np.issubdtype(type(value), np.integer) for value in values)
         if is_whole and max(values) - min(values) == len(values) - 1:
             return Integer(min(values), max(values))

@@ -19,6 +19,7 @@ from ._drawing import (
     mark_goal,
     name_axes,
     name_positions,
+    never_defined,
     others_of,
     place_outputs,
     plain_text,
@@ -52,6 +53,8 @@ def plot_history(
 ) -> "Axes":
     """The estimated error quantile against the number of runs, with the goal.
 
+    With a `Fidelity` it is drawn against the cost, in runs of the dearest level.
+
     Parameters
     ----------
     sampler : GALGASampler
@@ -74,9 +77,12 @@ def plot_history(
     'simulator runs'
     """
     history, ax = sampler.history_, ax or subplots()
-    runs, errors = ([record[key] for record in history] for key in ("n_evals", "error"))
+    spent, xlabel = "n_evals", "simulator runs"
+    if sampler.domain_.fidelity:
+        spent, xlabel = "cost", "cost, in runs of the dearest level"
+    runs, errors = ([record[key] for record in history] for key in (spent, "error"))
     ax.plot(runs, np.maximum(errors, 1e-16), marker=".", label=label or "estimated")
-    ax.set(xlabel="simulator runs", ylabel=f"P{100 * sampler.quantile:g} of {_ERROR}", yscale="log")
+    ax.set(xlabel=xlabel, ylabel=f"P{100 * sampler.quantile:g} of {_ERROR}", yscale="log")
     ax.locator_params(axis="x", integer=True)
     return mark_goal(ax)
 
@@ -94,6 +100,7 @@ def plot_error_map(
     leave-one-out errors. With `truth`, a simulator or the mean of a random one, they are true
     errors, at the cost of up to `resolution ** 2` runs. What the claim does not cover is blank,
     and is not run. The latest batch is the pending one, if any. Repeated runs make a dot larger.
+    With a `Fidelity`, the errors and the runs are those of the dearest level.
 
     Parameters
     ----------
@@ -132,7 +139,7 @@ def plot_error_map(
     if not shown.any():
         raise ValueError("The domain is too thin for the map. Raise resolution, or use plot_pairs.")
     points, shown = points[shown], shown.reshape(grid.shape[:2])
-    X, y = domain.decode(points), run_truth(truth, domain, points) if truth else None
+    X, y = domain.decode(points), run_truth(truth, sampler, points) if truth else None
     found = sampler.output_errors(X, cast(ArrayLike, y))
     errors, ax = np.full(shown.shape, np.nan), ax or subplots()
     errors[shown] = np.maximum(np.fmax.reduce(found.errors, axis=1), 1e-3)
@@ -167,6 +174,8 @@ def plot_error_map(
 
 def plot_pairs(sampler: GALGASampler, *, ax: Array | None = None) -> Array:
     """Nodes and failed runs over each pair of the D inputs that vary, with histograms.
+
+    With a `Fidelity`, they are those of the dearest level.
 
     Parameters
     ----------
@@ -271,7 +280,7 @@ def plot_output_errors(
         mark_goal(ax).set_ylim(0, max(ax.get_ylim()[1], 1.1))
         return ax
     runs = sampler.y_
-    undefined = np.isnan(runs).all(axis=0).ravel()
+    undefined = never_defined(sampler).ravel()
     given, sizes = sampler.output_names_ if outputs is None else outputs, None
     if outputs is None and isinstance(parts := sampler.unflatten(runs[:1]), dict):
         sizes = [part.size for part in parts.values()]

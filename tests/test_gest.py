@@ -7,7 +7,7 @@ from gest_api.vocs import VOCS, Constant, ContinuousVariable, DiscreteVariable
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from galga_sklearn import GALGASampler, Periodic
+from galga_sklearn import Fidelity, GALGASampler, Periodic
 from galga_sklearn.gest import GALGAGenerator
 
 from .simulators import SEED, true_error, wave
@@ -196,3 +196,33 @@ def test_inside_libensemble(tmp_path, monkeypatch):
         done["f"],
         rtol=0.01,
     )
+
+
+@pytest.mark.parametrize("levels", [(4, 16), ("coarse", "fine")])
+def test_a_discrete_variable_may_be_a_fidelity(levels):
+    vocs = VOCS(variables=VARIABLES | {"n": set(levels)}, observables=["f"])
+    inputs = {"n": Fidelity(dict(zip(levels, [1, 10], strict=True)))}
+    generator = GALGAGenerator(vocs, inputs=inputs, estimator="auto", random_state=SEED)
+    points = generator.suggest()
+    generator.ingest([point | simulate(point) for point in points])
+    assert {point["n"] for point in points} == set(levels)
+    assert generator.sampler.cost_ < len(points)
+    with pytest.raises(ValueError, match="a cost for each"):
+        GALGAGenerator(vocs, inputs={"n": Fidelity({4: 1, 8: 2})}, estimator="auto")
+
+
+def test_gradients_are_refused_since_they_would_be_ignored():
+    with pytest.raises(ValueError, match="no place for a Jacobian"):
+        GALGAGenerator(VOCS(variables=VARIABLES, observables=["f"]), estimator="auto", jac=True)
+
+
+def test_runs_are_reused_unless_the_simulator_has_changed(rng):
+    X = rng.random((6, 2))
+    old = GALGASampler(bounds=VARIABLES).tell(X, [{"f": wave(x)} for x in X])
+    same, other = (GALGAGenerator(VOCS(variables=VARIABLES, observables=["f"])) for _ in range(2))
+    same.sampler.reuse(old)
+    other.sampler.reuse(old)
+    same.ingest([point | simulate(point) for point in same.suggest(1)])
+    with pytest.warns(match="The simulator has changed"):
+        other.ingest([point | {"f": 9} for point in other.suggest(1)])
+    assert (len(same.sampler.X_), len(other.sampler.X_), len(other.suggest(2))) == (6, 1, 2)

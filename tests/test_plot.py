@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from galga_sklearn import Categorical, Domain, Integer, Periodic, plot
+from galga_sklearn import Categorical, Domain, Fidelity, Integer, Periodic, plot
 
-from .simulators import sampler_of, spectrum
+from .simulators import sampler_of, spectrum, wave
 
 
 @pytest.fixture(scope="module")
@@ -138,3 +138,31 @@ def test_repeated_runs_are_one_larger_dot():
 def test_comparison():
     rows = [{"strategy": "sobol", "estimator": "gp", "n_evals": 10, "error": e} for e in (1, 4)]
     assert_allclose(plot.plot_comparison(rows).lines[0].get_xydata(), [[10, 2]])
+
+
+@pytest.mark.slow
+def test_with_levels_the_plots_show_the_dearest_and_the_cost(rng):
+    def func(n, a, b):
+        return wave([a, b]) + 0.1 * (n == "coarse")
+
+    bounds = {"n": Fidelity({"coarse": 1, "fine": 10}), "a": (0, 1), "b": (0, 1)}
+    sampler = sampler_of(None, bounds, estimator="auto")
+    X = [["fine" if i < 12 else "coarse", *x] for i, x in enumerate(rng.random((31, 2)))]
+    sampler.tell(X, [*(func(*x) for x in X[:-1]), np.nan])
+    nodes = [x[1:] for x in X[:12]]
+    ax = plot.plot_history(sampler)
+    assert "cost" in ax.get_xlabel()
+    assert ax.lines[0].get_xdata()[-1] == sampler.cost_ == pytest.approx(13.9)
+    ax = plot.plot_error_map(sampler, truth=func, resolution=3)
+    assert_allclose(ax.collections[2].get_offsets(), nodes)
+    (dots,) = plot.plot_pairs(sampler)[1, 0].collections  # and no failure of the cheap level
+    assert_allclose(dots.get_offsets(), nodes)
+
+
+@pytest.mark.slow
+def test_the_truth_may_return_a_jacobian(rng):
+    X = rng.random((12, 2))
+    sampler = sampler_of(None, estimator="auto", jac=True).tell(X, wave(X.T))
+    truths = wave, lambda x: (wave(x), [[0, 0]])
+    maps = [plot.plot_error_map(sampler, truth=each, resolution=3) for each in truths]
+    assert_array_equal(*(ax.collections[0].get_array() for ax in maps))

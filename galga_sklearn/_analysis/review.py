@@ -32,6 +32,7 @@ class Review:
         self.strategy, self._noise = settings.strategy, settings.noise
         self.n_results, self.prior_warm_start, self.layout = n_results, warm_start, ledger.layout
         self._fidelity, self._cheaper = ledger.domain.fidelity, list[Review]()
+        self._cost = float(ledger.cost)  # for `record`, which is only made of the latest review
         if level is None:
             level, warm_start = ledger.domain.dearest, deepcopy(warm_start)
             warm_start.cheaper = warm_start.cheaper or [WarmStart() for _ in range(level)]
@@ -129,7 +130,7 @@ class Review:
         failing = float(np.mean(~(assessment.errors <= 1)))
         estimator = type(assessment.model.template).__name__
         counts = table.iteration, self.n_results, len(table.X)
-        return Round(*counts, self.error, failing, estimator, assessment.reason)
+        return Round(*counts, self.error, failing, estimator, assessment.reason, self._cost)
 
 
 class Reviews:

@@ -84,8 +84,8 @@ class FittedAttributes(SessionHolder):
     def history_(self) -> list[dict[str, Any]]:
         """A record for each round, which `pandas.DataFrame` accepts.
 
-        Its keys are `iteration`, `n_evals`, `n_nodes`, `error`, `failing_share`, `estimator` and
-        `reason`.
+        Its keys are `iteration`, `n_evals`, `n_nodes`, `error`, `failing_share`, `estimator`,
+        `reason` and `cost`, which is `cost_` at that time.
         """
         return [dict(vars(record)) for record in self._started().stop.history()]
 

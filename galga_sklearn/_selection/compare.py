@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
+from .._domain.domain import Domain
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
 from .._loop.simulating import simulator_for
@@ -49,7 +50,7 @@ def compare_designs(
     Parameters
     ----------
     func, bounds
-        As for `GALGASampler`.
+        As for `GALGASampler`, but without a `Fidelity` or Jacobians.
     budgets : int or sequence of int
         The run counts at which each design is scored. It goes on past its own stop.
     strategies, estimators : sequence
@@ -90,6 +91,11 @@ def compare_designs(
         raise ValueError(f"budgets must be one or more integers of at least 1; got {budgets!r}.")
     if not (test is None or is_count(test) or (isinstance(test, tuple | list) and len(test) == 2)):
         raise ValueError(f"test must be a size, a pair (X, y) or None; got {test!r}.")
+    if "jac" in params:
+        raise ValueError(
+            "compare_designs does not take jac, since most designs cannot use gradients. Give a "
+            "func that returns the result alone."
+        )
     if unknown := set(params) - _SHARED:
         raise ValueError(f"compare_designs does not take {sorted(unknown)}.")
     if params.get("noise") is not None and (test is None or is_count(test)):
@@ -104,6 +110,7 @@ def compare_designs(
         for seed in (range(seeds) if isinstance(seeds, int) else seeds)
     ]
     for sampler in samplers:  # refuse a bad setting before anything is paid for
+        _refuse_levels(sampler._domain())
         (trial := clone(sampler).set_params(max_evals=sizes[0])).ask(0)
 
     goal = Tolerance(**{key: params[key] for key in _GOAL & set(params)})
@@ -129,6 +136,15 @@ def compare_designs(
             "scored_on": "cross-validation" if test_set is None else "test set",
         })  # fmt: skip
     return [row | {"test_runs": test_runs, "total_runs": simulate.n_runs} for row in rows]
+
+
+def _refuse_levels(domain: Domain | None) -> None:
+    if domain is not None and domain.fidelity is not None:
+        raise ValueError(
+            "compare_designs does not take a Fidelity, since most designs cannot use cheaper runs. "
+            f"Hold that input at {domain.fidelity.labels[-1]!r}. To see what the other levels "
+            "save, fit a sampler with them and one without, and compare their cost_."
+        )
 
 
 class _SharedRuns:

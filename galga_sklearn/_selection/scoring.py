@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import BaseCrossValidator, KFold
-from sklearn.utils import check_array
+from sklearn.utils import _safe_indexing, check_array
 
+from .._domain.domain import Domain
 from .._geometry.hull import hull_vertices
-from .._labels import as_numbers, column_names, outputs_in_order, unmasked
+from .._labels import as_numbers, check_same_rows, column_names, outputs_in_order, unmasked
 from .._outputs.outputs import Outputs, Part
 from .._outputs.tolerance import Tolerance
 from .._regressors.checks import check_finite
+from .._sampler.sampler import GALGASampler
 from .._types import Array
 
 
@@ -34,6 +36,8 @@ def tolerance_scorer(
     rtol: object = 0.01, atol: object = 0.0, quantile: float = 0.95
 ) -> Callable[..., float]:
     """A scorer that gives minus the error quantile, in multiples of the tolerance.
+
+    For a sampler with a `Fidelity`, it scores only the rows of the dearest level.
 
     Parameters
     ----------
@@ -58,7 +62,23 @@ def tolerance_scorer(
 
 
 def _score(scorer: Callable[..., float], estimator: object, X: object, y: object) -> float:
+    if isinstance(estimator, GALGASampler):
+        X, y = _at_dearest(estimator.domain_, X, y)
     return scorer(estimator, X, outputs_in_order(estimator, X, y))
+
+
+def _at_dearest(domain: Domain, X: Any, y: object) -> tuple[object, object]:
+    """A fold of `X_` has every level, and the table predicts only one."""
+    if domain.fidelity is None or np.shape(X)[1:] != (len(domain.names),):
+        return X, y
+    check_same_rows(X, y)
+    rows = np.flatnonzero(domain.levels_of(domain.read_points(X)) == domain.dearest)
+    if not len(rows):
+        raise ValueError(
+            f"No row of X has the level {domain.fidelity.labels[-1]!r}, which the table is of. "
+            "Give every test set some, as StratifiedKFold does if it splits by the level."
+        )
+    return _safe_indexing(X, rows), _safe_indexing(y, rows)
 
 
 class HullKFold(BaseCrossValidator):

@@ -39,6 +39,8 @@ def thin_table(
     Parameters
     ----------
     X : array-like of shape (n, D)
+        Every column is an input. Of a sampler with a `Fidelity`, give only the rows of the dearest
+        level, without that column.
     y : array-like of shape (n,) or (n, K)
     rtol, atol : float
         As for `GALGASampler`.

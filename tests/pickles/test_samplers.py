@@ -110,6 +110,7 @@ def test_a_released_sampler_keeps_its_runs_its_verdict_and_its_answers(name):
         assert sampler.stop_reason_ == case["stop_reason_"]
     if "predict" in case and not case["pending_"]:  # others are tested as they go on
         recorded = case["history_"][:-1]  # the last entry may be an estimate that is made anew
+        recorded = [each | {"cost": each["n_evals"]} for each in recorded]  # a later key
         assert sampler.history_[: len(recorded)] == recorded
         if "spoilt" in name:
             # It holds two wild results and no regressor, so its metric is learned again. A query

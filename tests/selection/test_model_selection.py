@@ -12,6 +12,7 @@ from galga_sklearn import (
     Categorical,
     DelaunayLinearRegressor,
     Domain,
+    Fidelity,
     HullKFold,
     Integer,
     RBFRegressor,
@@ -20,7 +21,7 @@ from galga_sklearn import (
     tolerance_scorer,
 )
 
-from ..simulators import SEED, SQUARE, Counted, spectrum, wave
+from ..simulators import SEED, SQUARE, Counted, sampler_of, spectrum, wave
 
 
 def test_scorer_is_minus_the_quantile_of_the_worst_output():
@@ -133,3 +134,26 @@ def test_comparison_refuses_before_it_spends():
     with pytest.raises(ValueError, match="too small for the first design"):
         compare_designs(counted := Counted(), SQUARE, budgets=20)
     assert not counted.calls
+
+
+def test_a_comparison_refuses_levels_and_gradients_before_any_run():
+    func = Counted()
+    with pytest.raises(ValueError, match="Hold that input at 16"):
+        compare_designs(func, SQUARE | {"n": Fidelity({4: 1, 16: 9})}, budgets=20)
+    with pytest.raises(ValueError, match="returns the result alone"):
+        compare_designs(func, SQUARE, budgets=20, jac=True)
+    assert not func.calls
+
+
+@pytest.mark.slow
+def test_the_scorer_judges_a_sampler_with_levels_by_the_dearest(rng):
+    X = pd.DataFrame({"a": rng.random(30), "n": ["coarse", "coarse", "fine"] * 10})
+    y = 2 + X.a**2 + (X.n == "coarse")
+    bounds = {"a": (0, 1), "n": Fidelity({"coarse": 1, "fine": 9})}
+    sampler, score = sampler_of(None, bounds, estimator="auto"), tolerance_scorer(rtol=0.1)
+    split = [(np.arange(24), np.arange(24, 30))]
+    found = cross_validate(sampler, X, y, cv=split, scoring=score, return_estimator=True)
+    (fitted,), fine = found["estimator"], [26, 29]
+    assert -1 < found["test_score"][0] == score(fitted, X.loc[fine, ["a"]], y[fine])
+    with pytest.raises(ValueError, match="No row of X has the level 'fine'"):
+        score(fitted, X[:2], y[:2])
