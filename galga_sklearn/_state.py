@@ -88,7 +88,8 @@ class SourceState:
     """What has become of the runs that `reuse` took from one source."""
 
     checks: list[list[int]] = field(default_factory=list)  # a point, and its row in the source
-    is_taken: bool = False  # whether they are relied on
+    is_waiting: bool = True  # for those
+    is_taken: bool = False  # whether the table has them
     results: list[int] = field(default_factory=lambda: [0, 0])  # the range of those that are nodes
     change: str = ""  # how the simulator differs from theirs, if it does
     is_dismissed: bool = False  # whether the user has then gone on without them

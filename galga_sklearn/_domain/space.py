@@ -182,8 +182,8 @@ class Space:
     def without_level(self, X: Array) -> Array:
         return X if self.level_axis is None else np.delete(X, self.level_axis, axis=1)
 
-    def read_at_dearest(self, X: object, *, anywhere: bool = False) -> Array:
-        """`read_points` for points that the claim may be about. They need no level."""
+    def read_with_level(self, X: object, *, anywhere: bool = False) -> Array:
+        """`read_points`, where points that have no level are at the dearest."""
         if self.fidelity is None or (axis := self.level_axis) is None:
             return self.read_points(X, anywhere=anywhere)
         name, given = (self.labels or self.names)[axis], column_names(X)
@@ -193,11 +193,18 @@ class Space:
             others.labels = self.labels and [each for each in self.labels if each != name]
             points = others.read_points(X, anywhere=anywhere)
             return np.insert(points, axis, self.fidelity.high, axis=1)
-        points = self.read_points(X, anywhere=anywhere)
+        return self.read_points(X, anywhere=anywhere)
+
+    def read_at_dearest(self, X: object, *, anywhere: bool = False) -> Array:
+        """Points that the claim may be about."""
+        points = self.read_with_level(X, anywhere=anywhere)
+        if self.fidelity is None or (axis := self.level_axis) is None:
+            return points
         for row in np.flatnonzero(~np.isclose(points[:, axis], self.fidelity.high, 1e-5, 0)):
             raise ValueError(
-                f"Row {row} of X has another {name!r} than {self.fidelity.labels[-1]!r}, the level "
-                "that the table is of. Leave that input out."
+                f"Row {row} of X has another {self.names[axis]!r} than "
+                f"{self.fidelity.labels[-1]!r}, the level that the table is of. Take the rows of "
+                "that level, or leave the input out."
             )
         return points
 

@@ -39,7 +39,7 @@ class CompositeSurrogate(Surrogate):
         base = cheaper[composition.link.level].as_base_of(self.X) if composition.link else None
         self.emulator = self.whole = Composite(composition, runs_of(table, rows), base)
         self.processes = [reader.emulator.process for reader in self.whole.readers]
-        self.curves = []
+        self.curves, self.is_difference = [], bool(composition.link)
 
     def as_base_of(self, nodes: Array) -> Composite:
         """Where this level fails, the `nodes` of a dearer one take up its error in their own."""

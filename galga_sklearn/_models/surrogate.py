@@ -18,6 +18,7 @@ class Surrogate:
 
     emulator: Emulator | Composite
     whole: Emulator | Composite
+    is_difference = False  # whether its own runs model only the difference from a cheaper level
 
     def __init__(
         self, structure: Structure, table: Table, rows: Array | slice = slice(None)

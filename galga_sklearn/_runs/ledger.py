@@ -179,7 +179,7 @@ class Ledger:
     def waiting_sources(self) -> list[tuple[Source, SourceState]]:
         """Those whose simulator has not been checked yet."""
         pairs = zip(self.sources, self.state.sources, strict=True)
-        return [(source, state) for source, state in pairs if not (state.is_taken or state.change)]
+        return [(source, state) for source, state in pairs if state.is_waiting]
 
     def sources_in_use(self) -> list[Source]:
         pairs = zip(self.sources, self.state.sources, strict=True)

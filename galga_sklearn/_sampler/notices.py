@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._runs.ledger import DONE, FAILED, PENDING, QUEUED
+from .._runs.ledger import FAILED, PENDING, QUEUED
 from .._session.session import Session
 from .._state import CONVERGED, STALLED, WarmStart
 from .._stopping.messages import near_zero, some_failed
@@ -19,7 +19,7 @@ def announce_ending(session: Session, stacklevel: int) -> bool:
         session.warned.discard(STALLED)  # there may be another outage
     elif ending.reason not in session.warned:
         session.warned.add(ending.reason)
-        if session.ledger.count(FAILED) and session.ledger.count(DONE):
+        if session.ledger.count(FAILED) and session.ledger.n_nodes:
             warnings.warn(some_failed(session.stop), stacklevel=stacklevel)
         review = session.stop.reviews.latest()
         if review.table.gradients and len(review.assessment.errors):
@@ -35,9 +35,9 @@ def warn_unless_responsive(session: Session) -> None:
     if "responds" in session.warned:
         return
     # Once the first design is in, a flat part of the domain no longer explains equal results.
-    if ledger.count(DONE) > 1 and (ledger.state.round > 1 or not ledger.count(QUEUED, PENDING)):
+    if ledger.n_nodes > 1 and (ledger.state.round > 1 or not ledger.count(QUEUED, PENDING)):
         session.warned.add("responds")
-        X, y = ledger.table()[1:]
+        X, y = ledger.table(level=ledger.domain.dearest)[1:]
         if len(X) > 1 and np.array_equal(y[1:], y[:-1], equal_nan=True):
             warnings.warn(
                 f"No output of the program responds to any input: {len(X)} different points "

@@ -119,6 +119,8 @@ class Predictions(FittedAttributes):
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The coefficient of determination, R², over the outputs that are defined.
 
+        With a `Fidelity`, only the rows of the dearest level count.
+
         Parameters
         ----------
         X : array-like of shape (m, D)
@@ -130,11 +132,16 @@ class Predictions(FittedAttributes):
         -------
         float
         """
-        predicted = self._started().ledger.outputs.split(self.predict(X))
-        true, lacks = self._true_outputs(X, y, len(predicted))
+        points = self._started().ledger.domain.read_with_level(X)
+        true, lacks = self._true_outputs(X, y, len(points))
         for row in np.flatnonzero(np.isnan(true).all(axis=1)):
             raise ValueError(f"Row {row} of y is NaN, inf or masked.")
         check_same_rows(X, sample_weight)
+        domain = self.domain_
+        if (rows := domain.levels_of(points) == domain.dearest).any() and not rows.all():
+            X, true, lacks = domain.decode(points[rows]), true[rows], lacks[rows]
+            sample_weight = None if sample_weight is None else np.asarray(sample_weight)[rows]
+        predicted = self._started().ledger.outputs.split(self.predict(X))
         has_gaps = self._started().settings.partial or bool(self._started().ledger.layout.curves)
         return r2_of_rows(true, predicted, sample_weight, has_gaps or bool(lacks.any()))
 

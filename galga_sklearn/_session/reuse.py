@@ -1,7 +1,5 @@
 """Relying on reused runs: a check that the simulator is the same, and then taking them as nodes."""
 
-from copy import deepcopy
-
 import numpy as np
 
 from .._analysis.review import Review
@@ -40,7 +38,7 @@ def settle(settings: Settings, ledger: Ledger) -> None:
         states = {ledger.points[point].state for point, _ in state.checks}
         if states and states <= {DONE, FAILED}:
             changes = (_change(settings, ledger, source, *check) for check in state.checks)
-            state.change = next(filter(None, changes), "")
+            state.change, state.is_waiting = next(filter(None, changes), ""), False
             if not state.change:
                 take_in(settings, ledger, source, state)
 
@@ -76,7 +74,7 @@ def as_if_checked(settings: Settings, ledger: Ledger) -> Ledger:
     """A copy that has the runs of the sources that wait. It cannot converge while they do."""
     copy = Ledger.restore(ledger.stored())
     for source, state in copy.waiting_sources():
-        take_in(settings, copy, source, deepcopy(state))
+        take_in(settings, copy, source, state)
     return copy
 
 
@@ -110,7 +108,7 @@ def _change(settings: Settings, ledger: Ledger, source: Source, point: int, row:
     if row >= 0 and (run := source.results[row].y):
         before, std = row_in(source.layout, run, ledger.layout), 0.0 * now
         if settings.noise.keeps_repeats:
-            std = np.sqrt(2) * _noise(settings, ledger, point)
+            std = np.sqrt(2) * _noise(settings, ledger, source, point)
     else:
         before, std = _predicted(settings, ledger, source, point)
     if np.isnan(before + now).all():
@@ -131,11 +129,11 @@ def _change(settings: Settings, ledger: Ledger, source: Source, point: int, row:
     return f"{found}, where the source {verb} {before[worst]:.6g}"
 
 
-def _noise(settings: Settings, ledger: Ledger, point: int) -> Array:
+def _noise(settings: Settings, ledger: Ledger, source: Source, point: int) -> Array:
     """The standard deviations of one run at a point, going by the source's runs."""
-    copy = Ledger.restore(ledger.stored())
-    copy.state.outage.void += list(range(len(copy.results)))
-    copy = as_if_checked(settings, copy)
+    copy = Ledger(ledger.domain, ledger.state.seed)
+    copy.layout, copy.sources, copy.state.sources = ledger.layout, [source], [SourceState()]
+    take_in(settings, copy, source, copy.state.sources[0])
     review = Review(settings, copy, len(copy.results), copy.state.warm_start)
     return np.ravel(review.noise.of_one_run(ledger.unit([point])))
 

@@ -92,6 +92,7 @@ class Session:
             with self.editing():
                 for source, state in self.ledger.waiting_sources():
                     if not state.checks:
+                        state.is_waiting = False
                         reuse.take_in(self.settings, self.ledger, source, state)
 
     def to_read(self) -> "Session":

@@ -83,9 +83,11 @@ def _of_levels(run: Monitor) -> str:
     if not (counts := run.ledger.runs_by_level()):
         return ""
     *cheaper, (label, count) = counts.items()
+    reused = " Reused runs cost nothing." * bool(run.ledger.sources_in_use())
     return (
         f" That is the error at level {label!r}, which was run {count} times. With "
         f"{sum(n for _, n in cheaper)} cheaper runs, the cost was {run.ledger.cost:.1f} runs of it."
+        + reused
     )
 
 

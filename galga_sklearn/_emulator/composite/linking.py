@@ -25,18 +25,23 @@ _FAMILY = "plain matern"
 _RUNS_FOR_CURVATURE = 10  # with fewer, a link is linear in the coarse outputs
 _MOST_INPUTS = 2
 _ANOTHER_INPUT = 0.3  # of the first coarse output's variation, that a second must have of its own
+_EVIDENCE = 1.5  # in the log likelihood, beyond what the terms and inputs of a link are charged
+_COST_OF_INPUT = 2  # in the same, for a length scale and a warp that were tuned
 _BELOW_TABLE = 20  # a prediction so many times below the least run is not logged as it is
 
 
 def search_links(runs: Runs, bases: dict[int, Composite]) -> list[Link]:
     """The likeliest link to any of the cheaper levels without further inputs, and that with some.
 
-    One plain kernel cannot tell which of those two would serve the structured ones better.
+    One plain kernel cannot tell which of those two would serve the structured ones better. A link
+    that explains the runs hardly better than none does is left out.
     """
     scored = []
     for level, base in bases.items():
         fit = _Fit(runs, base)
-        scored += [fit.tuned(form) for form in _forms(level, runs, base)]
+        forms = list(_forms(level, runs, base))
+        unlinked = min(map(fit.cost_without, {form.floor.any(): form for form in forms}.values()))
+        scored += [each for each in map(fit.tuned, forms) if each[0] < unlinked - _EVIDENCE]
     ranked = sorted(scored, key=lambda each: -each[0])
     best = {bool(len(link.inputs)): link for _, link in ranked}
     return [best[has_inputs] for has_inputs in sorted(best)]
@@ -90,8 +95,7 @@ class _Fit:
     def tuned(self, form: Link) -> tuple[float, Link]:
         """The cost, and the link with its coefficients. Those and the kernel are fitted in turn."""
         X = np.hstack([self.X, form.features(self.coarse)])
-        # In these units, the likelihoods with and without logarithms can be compared.
-        units = self.units / np.exp(np.log(form.stretch(self.y)).mean(axis=0))
+        units = self._units(form)
 
         def likelihood(link: Link) -> Likelihood:
             difference = link.difference(self.y, self.coarse)
@@ -102,7 +106,17 @@ class _Fit:
         kernel = tune_afresh(_FAMILY, likelihood(link))
         link, penalty = self._with_coefficients(form, kernel, X, units)
         kernel = (final := likelihood(link)).maximise(kernel, STEPS_FROM_EARLIER)
-        return final.score(kernel) + penalty, link
+        return final.score(kernel) + penalty + _COST_OF_INPUT * len(link.inputs), link
+
+    def cost_without(self, form: Link) -> float:
+        """Of the outputs themselves, under the same transform."""
+        y, units = form.transform(self.y)[:, self.columns], self._units(form)[self.columns]
+        likelihood = Likelihood(self.X, y, units)
+        return likelihood.score(tune_afresh(_FAMILY, likelihood))
+
+    def _units(self, form: Link) -> Array:
+        """In these, the likelihoods with and without logarithms can be compared."""
+        return self.units / np.exp(np.log(form.stretch(self.y)).mean(axis=0))
 
     def _with_coefficients(
         self, form: Link, kernel: Kernel, X: Array, units: Array

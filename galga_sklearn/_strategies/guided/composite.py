@@ -14,7 +14,7 @@ from .gradient_check import disagreements, without
 FEWEST_NODES = 3  # with two, a run that is left out has nothing but a constant to go by
 # A cheap level grows in large steps, so its model was last tested at half its size. More of its
 # runs cost little, so its error is taken to be so many times larger.
-_MARGIN = 1.5
+_MARGIN = 1.25
 _N_PROBES = 128  # at which models are compared
 
 

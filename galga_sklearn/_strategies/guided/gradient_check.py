@@ -93,7 +93,8 @@ def _explain(table: Table, axis: int, given: Array, slopes: Array) -> str:
         return "do not match how the values change"
     if abs(factors[axis] + 1) < _LIKE:
         return "have the wrong sign"
-    return f"are about {factors[axis]:.2g} times the slope of the values, so check their units"
+    factor = float(f"{factors[axis]:.2g}")
+    return f"are about {factor:g} times the slope of the values, so check their units"
 
 
 def _name(table: Table, axis: int) -> str:

@@ -12,8 +12,10 @@ from ..._types import Array
 from ..assessment import Assessment, Evidence, RoundTable, choose
 from ..base import Strategy
 from ..designs import check_budget, fill_gaps, missing_corners, not_covered
+from ..gaps import Gaps
 from .active_outputs import active_outputs, inactive_errors
 from .calibration import ratio_for_error_bars
+from .composite import FEWEST_NODES
 from .coverage import node_volumes, shortfall
 from .estimate import (
     FEWEST_FIRST,
@@ -26,6 +28,7 @@ from .estimate import (
 from .levels import where_coarse_is_hard
 
 _MOSTLY_KNOWN = 0.5  # of the domain: if reused runs cover that, their model can plan the rest
+_MOST_FIRST_SHARE = 0.75  # of the budget, for the first design at the dearest of several levels
 _MOST_GROWTH = 0.15  # of the table in a round, so that each round can learn from the last
 _EXPLORED_SHARE = 0.03  # of the nodes go to gaps, whatever the models say
 _MOST_CATCHING_UP = 6  # one node in so many may be added to a round for the sake of coverage
@@ -46,8 +49,12 @@ class GuidedStrategy(Strategy):
         ):
             return domain.corners if table.needs_corners else table.X[:0]
         n_corners = table.needs_corners and domain.n_corners
+        budget = table.max_evals // repeats - n_corners
+        if table.cheaper:  # a small budget must leave something for those levels
+            budget = max(int(_MOST_FIRST_SHARE * budget), FEWEST_NODES)
+            size = min(size, budget)
         check_budget(table, repeats * (size + n_corners), *["estimator='auto'"] * bool(n_corners))
-        size = max(size, min(FEWEST_FIRST, table.max_evals // repeats - n_corners))
+        size = max(size, min(FEWEST_FIRST, budget))
         points = not_covered(table, domain.sample(size, rng, design="spread", unit=True))
         points = np.vstack([points, domain.corners]) if table.needs_corners else points
         return np.tile(points, (repeats, 1))
@@ -102,6 +109,11 @@ class GuidedStrategy(Strategy):
         assert assessment.evidence is not None
         model, unexplored = assessment.evidence.planner, assessment.evidence.n_required
         error, n_nodes = table.tolerance.quantile_of(assessment.errors), len(table.X)
+        if (covered := table.earlier_tests[1]) >= _MOSTLY_KNOWN:
+            # The new part of the domain needs these runs anyway, and is the table that grows.
+            if len(points := Gaps(table, table.taken).closing_points()):
+                return points
+            n_nodes = max(int(np.sum(table.rounds >= 0)), round((1 - covered) * n_nodes))
         # Rounds shrink near the goal, so as not to overshoot it.
         growth = np.clip(model.pace() * np.log(max(error, 1)), model.least_growth, _MOST_GROWTH)
         size = max(1, round(growth * n_nodes), min(unexplored, n_nodes // _MOST_CATCHING_UP))
