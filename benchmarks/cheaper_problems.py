@@ -7,7 +7,7 @@ Needs: pip install nanodisort, for toa6fine.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -178,6 +178,7 @@ def hill(x, height=1.0):
 
 
 USELESS_LEVELS = {
+    "cantilever10crude": replace(TARGETS["cantilever10"], coarse=partial(cantilever, elements=6)),
     "unrelated8": CheaperProblem(borehole, _cube(8), 0.02, coarse=unrelated),
     "constant4": CheaperProblem(park, _cube(4), 0.0, atol=0.05, coarse=constant),
     "noisy2": CheaperProblem(currin, _cube(2), 0.02, coarse=noisy_currin),

@@ -22,7 +22,7 @@ from .link import Link
 from .runs import Runs
 
 _FAMILY = "plain matern"
-_RUNS_FOR_CURVATURE = 10  # with fewer, a link is linear in the coarse outputs
+_RUNS_TO_JUDGE = 8  # with fewer, a link is taken on trust, and is linear in the coarse outputs
 _MOST_INPUTS = 2
 _ANOTHER_INPUT = 0.3  # of the first coarse output's variation, that a second must have of its own
 _EVIDENCE = 1.5  # in the log likelihood, beyond what the terms and inputs of a link are charged
@@ -41,7 +41,8 @@ def search_links(runs: Runs, bases: dict[int, Composite]) -> list[Link]:
         fit = _Fit(runs, base)
         forms = list(_forms(level, runs, base))
         unlinked = min(map(fit.cost_without, {form.floor.any(): form for form in forms}.values()))
-        scored += [each for each in map(fit.tuned, forms) if each[0] < unlinked - _EVIDENCE]
+        limit = unlinked - _EVIDENCE if len(runs.X) >= _RUNS_TO_JUDGE else np.inf
+        scored += [each for each in map(fit.tuned, forms) if each[0] < limit]
     ranked = sorted(scored, key=lambda each: -each[0])
     best = {bool(len(link.inputs)): link for _, link in ranked}
     return [best[has_inputs] for has_inputs in sorted(best)]
@@ -55,10 +56,10 @@ def refit_link(link: Link, runs: Runs, base: Composite) -> Link:
 
 
 def _forms(level: int, runs: Runs, base: Composite) -> Iterator[Link]:
-    most = 1 + (len(runs.X) >= _RUNS_FOR_CURVATURE)
+    most = 1 + (len(runs.X) >= _RUNS_TO_JUDGE)
     for is_logged in [False] + [True] * bool(np.any(can_log(runs.y) & can_log(base.y))):
         yield from (_form(level, runs, base, is_logged, degree) for degree in range(1, most + 1))
-        if len(runs.X) >= _RUNS_FOR_CURVATURE:
+        if len(runs.X) >= _RUNS_TO_JUDGE:
             form = _form(level, runs, base, is_logged, 1)
             yield replace(form, inputs=_telling_outputs(form.scaled(base.y)))
 
