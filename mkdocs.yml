@@ -9,6 +9,7 @@ nav:
       - choosing.md
       - inputs-outputs.md
       - curves.md
+      - cheaper.md
       - programs.md
       - long-runs.md
       - converged.md
@@ -22,6 +23,7 @@ nav:
       - reference/sampler.md
       - reference/stopping.md
       - reference/inputs-outputs.md
+      - reference/cheaper.md
       - reference/programs.md
       - reference/command-line.md
       - reference/regressors.md

@@ -12,6 +12,7 @@ from ..gaps import LEAST_FAILING_SHARE, RULE_OF_THREE
 _BENT = 0.5  # of the tolerance, by which a plane must miss outputs that are to show any structure
 _UNEXPLAINED = 0.3  # a surrogate that leaves this much of a plane's error says nothing of the gaps
 _WIDE_FAILURE = 1 / 3  # with few runs, a region that seems this large may be most of the domain
+_NEGLIGIBLE = 0.1  # of the tolerance; a kink between two runs leaves more than that at either
 _SOME_WEIGHT = 0.1  # smooth simulators give Gaussian kernels several times this, and kinks none
 
 
@@ -61,7 +62,17 @@ def _shows_detail(surrogate: Surrogate) -> bool:
         ),
         default=1,
     )
-    return surrogate.has_pieces or smooth <= _SOME_WEIGHT
+    return surrogate.has_pieces or (smooth <= _SOME_WEIGHT and not _is_negligible(surrogate))
+
+
+def _is_negligible(surrogate: Surrogate) -> bool:
+    """Whether the kernels differ only in what lies far below the tolerance.
+
+    That is so for a flat difference between levels, and gradients take a model down to rounding.
+    """
+    if surrogate.is_difference:
+        return not surrogate.share_unexplained()
+    return bool(surrogate.table.gradients and surrogate.loo_errors.max() < _NEGLIGIBLE)
 
 
 def _effective_points(table: Table) -> float:
