@@ -37,6 +37,15 @@ class WarmStart:
     disagreements: list[Disagreement] = field(default_factory=list)
     cheaper: list["WarmStart"] = field(default_factory=list)  # one for each cheaper level
 
+    def wrong_gradients(self) -> dict[str, str]:
+        """What is wrong with the gradients of each level and input, under a key for the two."""
+        levels = [("at a cheaper level, ", each) for each in self.cheaper] + [("", self)]
+        return {
+            f"gradient {level} {axis}": where + how
+            for level, (where, each) in enumerate(levels)
+            for axis, _, how in each.disagreements
+        }
+
 
 @dataclass
 class Goal:
@@ -90,6 +99,7 @@ class SourceState:
     checks: list[list[int]] = field(default_factory=list)  # a point, and its row in the source
     is_waiting: bool = True  # for those
     is_taken: bool = False  # whether the table has them
+    is_complete: bool = True  # whether they have every output, without which none is a node
     results: list[int] = field(default_factory=lambda: [0, 0])  # the range of those that are nodes
     change: str = ""  # how the simulator differs from theirs, if it does
     is_dismissed: bool = False  # whether the user has then gone on without them

@@ -45,7 +45,7 @@ def findings(review: Review) -> str:
     if np.sum(~is_idle) > 1 and not linked.any() and swaps.are_all_known:
         said.append(f"the effects of {_listed(names[~is_idle])} add up")
     moving = [_motions(curve, review.table, swaps, names) for curve in surrogate.curves]
-    wrong = [f"{how}, and were set aside" for _, _, how in table.warm_start.disagreements]
+    wrong = [f"{how}, and were set aside" for how in table.warm_start.wrong_gradients().values()]
     return "; ".join([*dict.fromkeys(moving), *said, *surrogate.findings(), *wrong])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._models.table import Level
 from .._noise import Noise
+from .._runs.budget import cost
 from .._runs.ledger import Ledger
 from .._settings import Settings
 from .._state import Round, WarmStart
@@ -32,7 +33,7 @@ class Review:
         self.strategy, self._noise = settings.strategy, settings.noise
         self.n_results, self.prior_warm_start, self.layout = n_results, warm_start, ledger.layout
         self._fidelity, self._cheaper = ledger.domain.fidelity, list[Review]()
-        self._cost = float(ledger.cost)  # for `record`, which is only made of the latest review
+        self._cost = float(cost(ledger))  # for `record`, which is only made of the latest review
         if level is None:
             level, warm_start = ledger.domain.dearest, deepcopy(warm_start)
             warm_start.cheaper = warm_start.cheaper or [WarmStart() for _ in range(level)]

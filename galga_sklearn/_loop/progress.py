@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from .._runs.budget import cost, runs_by_level
 from .._runs.ledger import FAILED
 from .._stopping.stop import Stop
 
@@ -41,9 +42,9 @@ class Progress:
     def _show(self, error: float, ending: str = "") -> None:
         estimate = f"{error:.3g} x tolerance (goal 1)" if np.isfinite(error) else "not yet known"
         status = f"{self.ledger.count(FAILED)} failed, error {estimate}{ending}"
-        if counts := self.ledger.runs_by_level():
+        if counts := runs_by_level(self.ledger):
             levels = ", ".join(f"{count} at level {label}" for label, count in counts.items())
-            status = f"{levels}, cost {self.ledger.cost:.1f}, {status}"
+            status = f"{levels}, cost {cost(self.ledger):.1f}, {status}"
         if self.bar is None:
             print(f"{len(self.ledger.results)} runs, {status}", file=sys.stderr, flush=True)
         else:

@@ -24,7 +24,6 @@ UNASKED = -1  # the round of a point that the user supplied
 _COARSEST_ROUNDING = 0.01  # of an input's range, for a told point still to be an asked one
 _TIES_BY_CHANCE = 2  # more rows than this do not all repeat earlier runs by chance
 _PLACE_DECIMALS = 10  # in the unit cube: far more than rounding, and less than any spacing
-_COST_DECIMALS = 9  # so that fifty runs of a fiftieth cost exactly one
 _MARGIN = 1.1  # for the bend of a log axis across a rounding
 
 
@@ -52,8 +51,8 @@ class Ledger:
         self._exact: dict[bytes, int] = {}
         self._at: dict[bytes, list[int]] = defaultdict(list)  # a point may be asked for again
         self._told: Counter[int] = Counter()
-        self._levels: list[int] = []  # of each point
-        self._spent = [0.0]  # the cost of the first results, by their count
+        self.levels: list[int] = []  # of each point
+        self.total_costs = [0.0]  # the cost of the first results, by their count
         # Proposed points, sorted along an arbitrary direction, to find those near a told one.
         self._line: list[tuple[float, int]] = []
         self._direction = 2 + np.sin(1.0 + np.arange(domain.n_free))
@@ -127,71 +126,44 @@ class Ledger:
             self.state.input_labels = self.domain.labels = labels
 
     @property
-    def cost(self) -> float:
-        """In runs of the dearest level. Reused runs cost nothing."""
-        reused = (each.results for each in self.state.sources)
-        spent = self._spent[-1] - sum(
-            self._spent[last] - self._spent[first] for first, last in reused
-        )
-        return round(spent, _COST_DECIMALS)
-
-    def cost_of(self, n_results: int = -1) -> float:
-        """Of the first results, or else of all, whether or not they were reused."""
-        return self._spent[n_results]
-
-    def room_under(self, max_evals: int) -> int:
-        """How many more runs the budget allows: those queued, and then some of the dearest level.
-
-        Runs in an outage are free, or restarts would use it up.
-        """
-        void = [self.results[index].point for index in self.state.outage.void]
-        if self.domain.fidelity is None:
-            return max_evals - round(self.cost) + len(void) - self.count(PENDING)
-        left = (
-            max_evals - self.cost + sum(self._costs(void)) - sum(self._costs(self.having(PENDING)))
-        )
-        totals = np.cumsum([0, *self._costs(self.having(QUEUED))]) - 10.0**-_COST_DECIMALS
-        return int(np.sum(totals[1:] <= left) + max(left - totals[-1], 0))
-
-    @property
     def n_nodes(self) -> int:
         """The count of the points that have been run with success, at the dearest level."""
         return self.count_dearest(DONE)
 
     def count_dearest(self, *states: str) -> int:
-        return (
-            len(self.at_level(self.having(*states)))
-            if self.domain.fidelity
-            else self.count(*states)
-        )
+        if self.domain.fidelity is None:
+            return self.count(*states)
+        return len(self.at_level(self.having(*states)))
 
     def at_level(self, points: list[int], level: int | None = None) -> list[int]:
         """Those of the points that are at a level, by default the dearest."""
         level = self.domain.dearest if level is None else level
-        return [point for point in points if self._levels[point] == level]
-
-    def runs_by_level(self) -> dict[object, int]:
-        """The count of results at each level of a `Fidelity`, from the cheapest."""
-        counts = Counter(self._levels[run.point] for run in self.results)
-        labels = self.domain.fidelity.labels if self.domain.fidelity else ()
-        return {label: counts[place] for place, label in enumerate(labels)}
+        return [point for point in points if self.levels[point] == level]
 
     def waiting_sources(self) -> list[tuple[Source, SourceState]]:
         """Those whose simulator has not been checked yet."""
         pairs = zip(self.sources, self.state.sources, strict=True)
         return [(source, state) for source, state in pairs if state.is_waiting]
 
-    def sources_in_use(self) -> list[Source]:
+    def sources_in_use(self) -> list[tuple[Source, SourceState]]:
         pairs = zip(self.sources, self.state.sources, strict=True)
-        return [source for source, state in pairs if state.is_taken]
+        return [(source, state) for source, state in pairs if state.is_taken]
+
+    def sources_not_refuted(self) -> list[Source]:
+        pairs = zip(self.sources, self.state.sources, strict=True)
+        return [source for source, state in pairs if not state.change]
 
     def earlier_tests(self) -> tuple[int, float]:
         """How often new runs tested a source's model, and the share of the domain that it had."""
-        found = [(s.share, s.n_tests) for s in self.sources_in_use() if s.placement.is_inside.any()]
+        found = [
+            (source.share, source.n_tests)
+            for source, state in self.sources_in_use()
+            if state.is_complete and source.placement.is_inside.any()
+        ]
         return max(found, default=(0.0, 0))[::-1]
 
-    def _costs(self, points: list[int]) -> list[float]:
-        return [self.domain.costs[self._levels[point]] for point in points]
+    def costs(self, points: list[int]) -> list[float]:
+        return [self.domain.costs[self.levels[point]] for point in points]
 
     def unit(self, points: list[int]) -> Array:
         return self.domain.to_unit(self.coordinates(points))
@@ -225,7 +197,7 @@ class Ledger:
     def add_point(self, x: Array, round: int, state: str) -> int:
         point = len(self.points)
         self.points.append(Point(x, round, state))
-        self._levels.append(int(self.domain.levels_of(x[None])[0]))
+        self.levels.append(int(self.domain.levels_of(x[None])[0]))
         self.set_state(point, state)
         self._exact[x.tobytes()] = point
         self._at[x.tobytes()].append(point)
@@ -241,7 +213,7 @@ class Ledger:
 
     def add_result(self, result: Result) -> None:
         self.results.append(result)
-        self._spent.append(self._spent[-1] + self._costs([result.point])[0])
+        self.total_costs.append(self.total_costs[-1] + self.costs([result.point])[0])
         self._results_of[result.point].append(result)
         self._exact[result.x.tobytes()] = result.point
         self._told[_key(result.x, result.y)] += 1
@@ -393,7 +365,7 @@ class Ledger:
         runs: dict[tuple[int, int], list[tuple[Array, Resampled]]] = defaultdict(list)
         at: dict[bytes, int] = {}
         for index, result in enumerate(self.results[:n_results]):
-            if result.y is not None and level in (None, self._levels[result.point]):
+            if result.y is not None and level in (None, self.levels[result.point]):
                 first = at.setdefault(self.points[result.point].x.tobytes(), result.point)
                 key = (first, 0) if average else (result.point, index)
                 runs[key].append((result.x, self._row(result.y)))

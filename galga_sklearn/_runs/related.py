@@ -1,5 +1,7 @@
 """A source's results in this problem's outputs, and those that inform the model from outside."""
 
+from typing import Any
+
 import numpy as np
 
 from .._emulator.composite.runs import Related
@@ -23,17 +25,28 @@ def translated(old: Layout, run: Told, new: Layout) -> tuple[object, bool]:
     if not new.told.parts:
         return result, True
     if isinstance(result, dict) and new.told.names:
-        names = new.told.names
-        return {name: result.get(name, np.nan) for name in names}, set(names) <= set(result)
+        parts = enumerate(zip(new.told.names, new.told.parts, strict=True))
+        kept = {
+            name: result[name]
+            for index, (name, part) in parts
+            if name in result and _fits(result[name], part.size, index in new.curves)
+        }
+        whole = dict.fromkeys(new.told.names, np.nan) | kept
+        return whole, len(kept) == len(whole)
     if old.curves or new.curves:
         if isinstance(result, dict) and len(result) == 1:
             (result,) = result.values()
         first, *others = new.told.names or [""]
-        if isinstance(result, Curve) and others:
+        if others and not isinstance(result, dict):
             return {first: result} | dict.fromkeys(others, np.nan), False
         return result, True
     flat, size = old.outputs.join(old.on_axes(run).y[None]).ravel(), new.told.size
     return np.append(flat, np.full(size, np.nan))[:size], len(flat) >= size
+
+
+def _fits(value: Any, size: int, is_curve: bool) -> bool:
+    """An array that has changed its length is another output, under the same name."""
+    return is_curve or (not isinstance(value, Curve) and np.size(value) == size)
 
 
 def row_in(old: Layout, run: Told, new: Layout) -> Array:
@@ -48,21 +61,12 @@ def row_in(old: Layout, run: Told, new: Layout) -> Array:
     return np.full(new.outputs.width, np.nan)
 
 
-def related_rows(ledger: Ledger, source: Source) -> Array:
-    """The source's successful runs that are of use, but have not become nodes."""
-    placement = source.placement
-    is_usable = source.has_worked & [not why for why in placement.why_not]
-    return np.flatnonzero(is_usable & ~(placement.is_inside & is_complete(ledger, source)))
-
-
-def is_complete(ledger: Ledger, source: Source) -> bool:
-    """Whether its runs have every output of this problem."""
-    run = next((run.y for run in source.results if run.y), None)
-    return run is None or translated(source.layout, run, ledger.layout)[1]
-
-
 def related_runs(ledger: Ledger, tolerance: Tolerance, level: int) -> Related | None:
-    found = [(source, related_rows(ledger, source)) for source in ledger.sources_in_use()]
+    """The reused runs of one level that have not become nodes."""
+    found = [
+        (source, np.flatnonzero(~(source.placement.is_inside & state.is_complete)))
+        for source, state in ledger.sources_in_use()
+    ]
     return as_related(ledger, found, tolerance, level)
 
 
@@ -87,6 +91,6 @@ def as_related(
         distances.append(np.linalg.norm(np.hstack([unit - unit.clip(0, 1), steps]), axis=1))
     kept = np.sort(np.argsort(np.concatenate(distances), kind="stable")[:_MOST_RELATED])
     runs = [(each, row) for each, rows in found for row in rows]
-    told = ((source.layout, source.results[row].y) for source, row in (runs[at] for at in kept))
-    y = np.array([row_in(layout, run, ledger.layout) for layout, run in told if run])
+    chosen = (runs[at] for at in kept)
+    y = np.array([row_in(each.layout, each.runs[row], ledger.layout) for each, row in chosen])
     return Related(np.vstack(X)[kept], y, tolerance.allowed(y), np.full(len(names), 0.5))

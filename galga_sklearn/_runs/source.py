@@ -11,7 +11,7 @@ import numpy as np
 from .._domain.calling import decode
 from .._domain.domain import Domain
 from .._domain.inputs import Input, read_input
-from .._outputs.layout import Layout
+from .._outputs.layout import Layout, Told
 from .._outputs.outputs import Outputs
 from .._types import Array
 from .results import Result, restore_results, stored_results
@@ -66,9 +66,10 @@ class Source:
         results = list(restore_results(layout, len(inputs), *stored))
         return cls(inputs, layout, results, domain=domain, **{k: record[k] for k in _AS_THEY_ARE})
 
-    @property
-    def has_worked(self) -> Array:
-        return np.array([run.y is not None for run in self.results], bool)
+    @cached_property
+    def runs(self) -> list[Told]:
+        """A source has no failed runs, since their cause may have been mended."""
+        return [run.y for run in self.results if run.y]
 
     def columns(self) -> dict[str, list[object]]:
         """Each run's value of every input that is known, as the user would write it."""

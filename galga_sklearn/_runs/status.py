@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._state import RUNNING
 from .._types import FilePath
+from .budget import cost, runs_by_level
 from .file import RunFile
 from .ledger import FAILED, PENDING
 
@@ -68,7 +69,7 @@ def read_status(path: FilePath) -> Status:
         error=error if math.isfinite(error) else None,
         inputs=ledger.domain.names,
         message=verdict.message if verdict else None,
-        cost=ledger.cost,
-        levels=ledger.runs_by_level() or None,
+        cost=cost(ledger),
+        levels=runs_by_level(ledger) or None,
         **{key: file.settings[key] for key in goal},
     )

@@ -8,6 +8,7 @@ from sklearn.exceptions import NotFittedError
 from .._analysis.findings import findings
 from .._analysis.review import Review
 from .._domain.domain import Domain
+from .._runs.budget import cost
 from .._runs.ledger import FAILED, PENDING
 from .._types import Array
 from .holder import SessionHolder
@@ -63,7 +64,7 @@ class FittedAttributes(SessionHolder):
     def cost_(self) -> float:
         """What the runs have cost, in runs of the dearest level. Reused runs cost nothing."""
         self._started()
-        return self._session.ledger.cost
+        return cost(self._session.ledger)
 
     @property
     def stop_reason_(self) -> str | None:

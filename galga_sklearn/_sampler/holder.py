@@ -17,6 +17,7 @@ from .pickling import StoredRun
 
 class SessionHolder(BaseEstimator):
     func: Func | None
+    _simulated: Func | None
     bounds: object
     log_scale: Any
     checkpoint: FilePath | None

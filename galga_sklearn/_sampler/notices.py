@@ -22,7 +22,7 @@ def announce_ending(session: Session, stacklevel: int) -> bool:
         if session.ledger.count(FAILED) and session.ledger.n_nodes:
             warnings.warn(some_failed(session.stop), stacklevel=stacklevel)
         review = session.stop.reviews.latest()
-        if review.table.gradients and len(review.assessment.errors):
+        if review.table.is_composite and len(review.assessment.errors):
             warn_of_gradients(session, review.table.warm_start, stacklevel + 1)
         if ending.reason != CONVERGED:
             warnings.warn(ending.explain(), ConvergenceWarning, stacklevel)
@@ -55,7 +55,7 @@ def warn_near_zero(session: Session) -> None:
 
 
 def warn_of_gradients(session: Session, warm_start: WarmStart, stacklevel: int) -> None:
-    found = {f"gradient {axis}": how for axis, _, how in warm_start.disagreements}
+    found = warm_start.wrong_gradients()
     if new := [how for key, how in found.items() if key not in session.warned]:
         session.warned |= found.keys()
         warnings.warn(

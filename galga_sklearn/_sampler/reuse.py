@@ -50,7 +50,8 @@ class Reuse(SessionHolder):
         sources, left_out = new_sources(old, session.ledger, fixed)
         session.add_sources(sources)
         self._adopt(session)
-        self._simulated = self.func
+        if self.func is not None:  # or else `fit` would take it for another one, and start afresh
+            self._simulated = self.func
         message = _account(sources, left_out, session.settings.why_values_only())
         if left_out.keys() - {TAKEN_BEFORE} or "go unused" in message:
             warnings.warn(message, stacklevel=2)
@@ -72,17 +73,13 @@ class Reuse(SessionHolder):
             if not isinstance(path, str | os.PathLike):
                 raise ValueError(f"source must be a GALGASampler or a run file; got {source!r}.")
             file, ledger = RunFile(path), RunFile(path).read()
-        own = self.checkpoint
-        if (
-            file
-            and isinstance(own, str | os.PathLike)
-            and file.path.resolve() == RunFile(own).path.resolve()
-        ):
+        own = self.checkpoint if isinstance(self.checkpoint, str | os.PathLike) else None
+        if file and own and file.path.resolve() == RunFile(own).path.resolve():
             raise ValueError(
                 f"The source {file.path} is this sampler's own checkpoint. Give the new problem "
                 "another one."
             )
-        if next(ledger.told(), None) is None and not ledger.sources_in_use():
+        if next(ledger.told(), None) is None and not ledger.sources_not_refuted():
             raise ValueError("The source has no successful run to reuse.")
         return ledger
 

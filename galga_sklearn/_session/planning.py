@@ -20,7 +20,7 @@ from .._strategies.assessment import RoundTable
 from .._strategies.designs import fill_gaps
 from .._strategies.guided.levels import cheaper_batch, partners
 from .._types import Array
-from .reuse import queue_checks
+from .reuse_check import queue_checks
 
 
 class Plan:

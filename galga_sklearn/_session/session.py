@@ -14,6 +14,7 @@ from .._outputs.layout import Layout, Told
 from .._outputs.results import read_results
 from .._outputs.rows import Failure, WithJacobian
 from .._outputs.sweeps import shifted_column
+from .._runs.budget import room_under
 from .._runs.file import RunFile
 from .._runs.ledger import FAILED, PENDING, QUEUED, UNASKED, Ledger
 from .._runs.source import Source
@@ -24,6 +25,7 @@ from .._stopping.stop import Stop
 from .._types import Array
 from . import reuse
 from .planning import Plan
+from .reuse_check import settle
 
 NEEDS_PREDICATES = (
     "This run has a function among its constraints, and a run file holds no code. Pass it again: "
@@ -71,7 +73,7 @@ class Session:
 
     @property
     def budget_left(self) -> int:
-        return self.ledger.room_under(self.settings.max_evals)
+        return room_under(self.ledger, self.settings.max_evals)
 
     def refresh(self) -> None:
         if self.file is not None:
@@ -140,7 +142,7 @@ class Session:
         """
         ledger = self.ledger
         with self.editing(even_if_unsaved=True):
-            outcomes, layout = read_results(ledger.layout, rows, self.settings.partial, made_by_fit)
+            outcomes, layout = self._read(rows, made_by_fit)
             outcomes, fault = self._with_gradients(layout, rows, outcomes)
             if fault and not made_by_fit:
                 raise ValueError(fault)
@@ -155,7 +157,7 @@ class Session:
             conflicts = self.settings.noise.record(ledger, X, outcomes)
             self.stop.outages.update(first_unasked=n_points)
             with suppress(ValueError) if is_news else ExitStack():  # a wrong setting is named below
-                reuse.settle(self.settings, ledger)
+                settle(self.settings, ledger)
         if fault:
             raise ValueError(f"{fault} The result is kept: mend func, and call fit again.")
         if is_news:
@@ -267,6 +269,17 @@ class Session:
                 if file is not None:
                     file.rescue(self.ledger, stored)
                 raise
+
+    def _read(self, rows: list[object], has_no_copy: bool) -> tuple[list[Told | Failure], Layout]:
+        try:
+            return read_results(self.ledger.layout, rows, self.settings.partial, has_no_copy)
+        except ValueError as error:
+            if self.ledger.domain.fidelity is None:
+                raise
+            raise ValueError(
+                f"{error} Every level must give the same outputs. For one that a level lacks, "
+                "return NaN and set partial=True."
+            ) from None
 
     def _with_gradients(
         self, layout: Layout, rows: list[object], outcomes: list[Told | Failure]

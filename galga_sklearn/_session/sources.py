@@ -25,30 +25,27 @@ def new_sources(old: Ledger, ledger: Ledger, fixed: object) -> tuple[list[Source
     had = known | {key: value for key, value in given.items() if key not in names}
     held = {key: value for key, value in (known | given).items() if key not in ours}
     had |= {name: known[name] for name in set(had) & set(held) & set(given)}
-    void = set(old.state.outage.void)
-    own = [run for index, run in enumerate(old.results) if index not in void]
+    own = [run for run in old.results if run.y]
+    if n_failed := len(old.results) - len(own):
+        left_out["they failed"] = n_failed
     tests = len(old.state.warm_start.one_step_errors) + old.earlier_tests()[0]
     share = _share(old.domain, names, ledger.domain, had, held)
     inputs = dict(zip(names, old.domain.inputs, strict=True))
     found = [Source(inputs, old.layout, own, had, held, tests, share, ledger.domain)]
-    for each in old.sources_in_use():
+    for each in old.sources_not_refuted():
         found.append(replace(each, had=had | each.had, held=held, share=0.0, domain=ledger.domain))
-    seen, sources = {key for source in ledger.sources for key in _keys(source)}, []
+    seen, sources = {key for source in ledger.sources_not_refuted() for key in _keys(source)}, []
     for source in (each for each in found if each.results):
-        kept, keys, (_, _, is_inside, why_not) = [], _keys(source), source.placement
-        for run, key, inside, why in zip(source.results, keys, is_inside, why_not, strict=True):
+        kept, keys = [], _keys(source)
+        for run, key, why in zip(source.results, keys, source.placement.why_not, strict=True):
             if key in seen and source is not found[0]:
                 continue  # a run that the old problem has as a node too
-            is_lost = run.y is None and not inside
-            if why := why or is_lost * "they failed" or (key in seen) * TAKEN_BEFORE:
+            if why := why or (key in seen) * TAKEN_BEFORE:
                 left_out[why] += 1
             else:
                 kept.append(run)
         seen |= set(keys)
-        if any(run.y for run in kept):
-            sources.append(replace(source, results=kept))
-        elif kept:
-            left_out["they failed"] += len(kept)
+        sources += [replace(source, results=kept)] if kept else []
     return sources, left_out
 
 

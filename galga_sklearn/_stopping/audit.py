@@ -4,6 +4,7 @@ import numpy as np
 from scipy.stats import binom
 
 from .._analysis.review import Review, Reviews
+from .._runs.budget import room_under
 from .._runs.ledger import DONE, DROPPED, FAILED, PENDING, QUEUED, Ledger
 from .._settings import Settings
 from .._state import Audit
@@ -27,8 +28,8 @@ class Audits:
         if settings.confidence is None or self.awaited():
             return 0
         n_audited = len(last.points + last.repeats) if last else 0
-        if last and ledger.cost_of() < _GROWTH_BEFORE_RETRY * (
-            ledger.cost_of(last.n_results) + n_audited
+        if last and ledger.total_costs[-1] < _GROWTH_BEFORE_RETRY * (
+            ledger.total_costs[last.n_results] + n_audited
         ):
             return 0
         n_done, n_failed = ledger.n_nodes, ledger.count_dearest(FAILED)
@@ -38,7 +39,9 @@ class Audits:
         if n_failed:
             count = int(count * (_SPARE + _SPARE_PER_FAILURE * n_failed / max(n_done, 1)))
         count = settings.in_whole_batches(count)
-        return count if count <= ledger.room_under(settings.max_evals) - ledger.count(QUEUED) else 0
+        return (
+            count if count <= room_under(ledger, settings.max_evals) - ledger.count(QUEUED) else 0
+        )
 
     def awaited(self) -> bool:
         """Whether an audit is under way or has passed, so that no more nodes are called for."""

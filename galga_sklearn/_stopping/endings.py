@@ -1,5 +1,6 @@
 """The message of each ending: the claim, or the cause and its remedy. Some are slow to make."""
 
+from .._runs.budget import cost, runs_by_level
 from .._strategies.gaps import RULE_OF_THREE
 from . import advice
 from .messages import error_reached, extended, first_error, short_of_the_goal, unreached
@@ -80,15 +81,14 @@ def off_the_axes(run: Monitor) -> str:
 
 
 def _of_levels(run: Monitor) -> str:
-    if not (counts := run.ledger.runs_by_level()):
+    if not (counts := runs_by_level(run.ledger)):
         return ""
     *cheaper, (label, count) = counts.items()
-    reused = " Reused runs cost nothing." * bool(run.ledger.sources_in_use())
+    n_cheaper = sum(n for _, n in cheaper)
     return (
-        f" That is the error at level {label!r}, which was run {count} times. With "
-        f"{sum(n for _, n in cheaper)} cheaper runs, the cost was {run.ledger.cost:.1f} runs of it."
-        + reused
-    )
+        f" That is the error at level {label!r}, which was run {count} times. With {n_cheaper} "
+        f"cheaper runs, the cost was {cost(run.ledger):.1f} runs of it."
+    ) + " Reused runs cost nothing." * bool(run.ledger.sources_in_use())
 
 
 def _left_out(run: Monitor) -> str:

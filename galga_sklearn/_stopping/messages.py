@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._analysis.review import Review
+from .._runs.budget import runs_by_level
 from .._runs.ledger import FAILED
 from .advice import for_near_zero
 from .conditions import objection
@@ -34,6 +35,10 @@ def short_of_the_goal(run: Monitor, cause: str, advice: str) -> str:
     if review.error <= 1:
         return f"{cause}. {error_reached_but(run)}. {advice}"
     hints = near_zero(run) + review.noise.overlooked(review.table, review.assessment.model)
+    if run.ledger.sources_in_use():
+        hints += (
+            "If the simulator has changed even a little since the reused runs, leave those out. "
+        )
     return f"{cause}. {error_reached(run)}{_worst_place(review)}. {hints}{advice}"
 
 
@@ -49,7 +54,7 @@ def first_error(run: Monitor) -> str:
 
 def all_failed(run: Monitor) -> str:
     runs = f"{len(run.ledger.results)} runs"
-    for label, count in run.ledger.runs_by_level().items():
+    for label, count in runs_by_level(run.ledger).items():
         runs = f"{count} runs at level {label!r}"  # the last is the dearest
     return f"All of the first {runs} failed. The first error was {first_error(run)}."
 

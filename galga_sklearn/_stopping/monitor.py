@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.review import Review, Reviews
+from .._runs.budget import room_under
 from .._runs.ledger import FAILED, PENDING, QUEUED, Ledger
 from .._settings import Settings
 from .._state import Round
@@ -58,7 +59,7 @@ class Monitor:
 
     def is_spent(self) -> bool:
         """Whether the budget allows no more runs."""
-        return self.ledger.room_under(self.settings.max_evals) <= 0
+        return room_under(self.ledger, self.settings.max_evals) <= 0
 
     def is_exhausted(self) -> bool:
         """Whether a finite domain has no point left to ask for."""

@@ -186,6 +186,19 @@ def test_a_level_that_never_works_is_given_up():
     assert len(sampler.failed_) == 10
 
 
+@pytest.mark.slow
+def test_a_sentinel_among_the_coarse_values_spoils_only_that_level():
+    X = existing_runs(10, 20)
+    y = np.where((X[:, 1] == 4) & (X[:, 0] > 0.7), 1e300, 2 + X[:, 0])
+    assert_allclose(with_levels(None).fit(X, y).predict([[0.8, 0.5]]), 2.8, 1e-3)
+
+
+def test_a_level_with_other_outputs_is_refused_with_the_remedy():
+    sampler = with_levels(None).tell([[0, 16, 0]], [{"a": 1, "b": 2}])
+    with pytest.raises(ValueError, match="return NaN and set partial=True"):
+        sampler.tell([[0, 4, 0]], [{"a": 1}])
+
+
 def test_a_dearest_level_that_never_works_stops_the_run():
     sampler = with_levels(lambda x: 1 / (16 - int(x[1])))
     with pytest.raises(RuntimeError, match=r"10 runs at level 16 failed.*ZeroDivision"):

@@ -116,6 +116,17 @@ def test_wrong_gradients_are_named_and_set_aside(spoil, said):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "func", [lambda x: 2 + np.sin(120 * x), lambda x: 2 + np.tanh(160 * x - 56)]
+)
+def test_right_gradients_of_a_fast_or_steep_function_are_not_accused(func):
+    sampler = with_gradients(lambda x: (func(x), jacobian_of(func, x)), [(0, 1)], rtol=0.02)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        sampler.fit()
+    assert true_error(sampler, func) <= MARGIN
+
+
+@pytest.mark.slow
 def test_many_outputs_learn_their_basis_from_the_gradients_too():
     def spectrum(x):
         t = np.linspace(0, 1, 80)

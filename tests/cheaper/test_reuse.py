@@ -139,7 +139,7 @@ def test_a_change_is_noticed_even_if_no_old_point_can_be_run():
     ("result", "cause"),
     [
         (None, "it now fails"),
-        ({"lift": 1}, "none of that matches"),
+        ({"lift": 1}, "none of its outputs"),
         ({"drag": 99}, "99 for 'drag'"),
     ],
 )
@@ -148,6 +148,39 @@ def test_ask_and_tell_stop_with_the_cause(result, cause):
     after_the_check(sampler, lambda x: result)
     with pytest.warns(ConvergenceWarning, match=cause):
         assert sampler.should_stop()
+
+
+def test_outputs_that_are_defined_in_different_places_are_each_checked():
+    def halves(x, shift=0):
+        return [x[0], np.nan] if x[0] < 0.5 else [np.nan, x[0] + shift]
+
+    for shifted in (lambda x: halves(x, 1)), (lambda x: np.add(halves(x), [1, 0])):
+        sampler = auto(None, partial=True).reuse(told(halves, partial=True))
+        assert "has changed" in after_the_check(sampler, shifted).stop_message_
+
+
+def test_after_a_check_that_failed_by_chance_the_source_can_be_tried_again():
+    sampler = after_the_check(auto(None).reuse(source := told()), lambda x: None)
+    assert len(after_the_check(sampler.reuse(source), hill).X_) == len(NODES)
+
+
+def test_a_func_that_is_set_later_keeps_the_runs():
+    sampler = auto(None).reuse(told()).set_params(func=hill).fit(callback=lambda _: True)
+    assert (sampler.cost_, len(sampler.X_)) == (1, len(NODES))
+
+
+@pytest.mark.parametrize(
+    ("before", "now"),
+    [
+        (lambda x: Curve([0, 1, 2], [x[0]] * 3), lambda x: Curve(range(6), [x[0]] * 6)),
+        (lambda x: {"a": x[0], "v": [1, 2]}, lambda x: {"a": x[0], "v": [1, 2, 3]}),
+        (lambda x: x[0], lambda x: {"a": x[0], "v": Curve([0, 1], [1, 2])}),
+    ],
+)
+def test_runs_with_shorter_curves_or_arrays_are_no_nodes(before, now, caplog):
+    sampler = after_the_check(auto(None).reuse(told(before)), now)
+    assert (len(sampler.X_), sampler.stop_reason_) == (1, None)
+    assert "lack some of the outputs" in caplog.text
 
 
 def test_before_the_check_the_runs_can_be_read_but_claim_nothing():
@@ -171,19 +204,20 @@ def test_labels_are_matched_by_name_and_a_lost_one_is_explained():
     assert sampler.X_.tolist() == [["sand", 0.2], ["clay", 0.4], ["clay", 0.8]]
 
 
-def test_curves_gradients_and_failures_come_along_and_a_dropped_output_does_not(tmp_path):
+def test_curves_and_gradients_come_along_but_failures_and_a_dropped_output_do_not(tmp_path):
     def result(x):
         return {"wave": Curve([0, 1, 2], x[0] * np.arange(3)), "extra": 1.0}
 
     source = auto(None, jac=True).tell(
         NODES[:3], [*map(result, NODES[:2]), None], jac=np.ones((3, 4, 2))
     )
-    auto(None, WIDER, checkpoint=tmp_path / "new.db").reuse(source)
+    with pytest.warns(UserWarning, match="Left out 1, since they failed"):
+        auto(None, WIDER, checkpoint=tmp_path / "new.db").reuse(source)
     sampler = after_the_check(
         GALGASampler.load(tmp_path / "new.db"), lambda x: {"wave": result(x)["wave"]}
     )
     assert_allclose(sorted(sampler.y_[:, 1]), sorted(NODES[:2, 0]))
-    assert_array_equal(sampler.failed_, NODES[2:3])
+    assert not len(sampler.failed_)
     assert sampler.output_names_ == ["wave"]
     assert np.nansum(sampler._session.stop.reviews.latest().table.gradients.values[:, 1]) >= 3
 

@@ -22,6 +22,7 @@ _MOSTLY = 0.5  # of the gradients that any output has by an input, for another t
 # runs, so a tie goes to the plainer model, but related runs are exact and get the benefit of doubt.
 _GAIN_OF_LINK, _GAIN_OF_GRADIENTS, _GAIN_OF_RELATED = 1.2, 1.1, 0.8
 _GROWTH_TO_SEARCH = 1.3  # of the table, after which every form of link is tried again
+_WILD = 1e50  # a coarse value so many times the largest fine one is a sentinel, and would overflow
 _OUTPUTS_COMPARED = 512
 _NEGLIGIBLE = 0.05  # an error, in tolerances, below which an output does not sway a choice
 
@@ -34,6 +35,8 @@ def learn_composition(
     earlier = earlier or Composition([])
     learner = _Learner(earlier.tried, runs, probes, curves)
     alone = learner.composition("alone", Composition([]), runs, None)
+    limit = _WILD * np.maximum(np.abs(runs.y), runs.allowed).max(axis=0).clip(max=1e200)
+    bases = {level: base for level, base in bases.items() if np.all(np.abs(base.y) <= limit)}
     if not bases:
         return replace(alone, tried=learner.tried)
     links, linked_at, n_nodes = earlier.links, earlier.linked_at, len(runs.X)

@@ -90,23 +90,13 @@ def where_coarse_is_hard(table: RoundTable, n: int, rng: np.random.Generator) ->
     """
     if not (surrogate := _surrogate(table)) or not (link := surrogate.composition.link):
         return table.X[:0]
-    is_tested = (
-        table.assessment and table.assessment.evidence and table.assessment.evidence.is_tested
-    )
-    if not (count := (int(n * _HARD_SHARES[bool(is_tested)] + rng.random()))):
-        return table.X[:0]
+    assert table.assessment is not None and table.assessment.evidence is not None
+    count = int(n * _HARD_SHARES[table.assessment.evidence.is_tested] + rng.random())
     base = surrogate.cheaper[link.level]
-    nodes = replace(table, y=base.predict(table.X), gradients=None, related=None)
-    composition = replace(
-        base.composition, parts=[replace(p, has_related=False) for p in base.composition.parts]
-    )
-    if any(
-        part.n_dims != table.domain.embed(table.X).shape[1]
-        for part in composition.parts
-        if not composition.link
-    ):
+    if not count or any(len(reader.held) for reader in base.whole.readers):
         return table.X[:0]
-    return _place(CompositeSurrogate(composition, nodes, base.cheaper), nodes, count, rng)
+    nodes = replace(table, y=base.predict(table.X), gradients=None, related=None)
+    return _place(CompositeSurrogate(base.composition, nodes, base.cheaper), nodes, count, rng)
 
 
 def _shares(
@@ -132,10 +122,8 @@ def _shares(
 
 def _place(surrogate: CompositeSurrogate, table: Table, n: int, rng: np.random.Generator) -> Array:
     model = StructuredModel(StructuredModel.regressor(), table)
-    model.prediction, model.own = (
-        Prediction(surrogate, table.probes(table.n_probes, rng)),
-        surrogate,
-    )
+    model.prediction = Prediction(surrogate, table.probes(table.n_probes, rng))
+    model.own = surrogate
     gaps = fill_gaps(table, max(round(_EXPLORED_SHARE * n), n - _MOST_PLACED), rng)
     gaps = gaps[table.is_safe(gaps)]
     planned = replace(table, pending=np.vstack([table.pending, gaps]))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._geometry.spacing import farthest_first
 from ..._models.base import AUTO, Model
 from ..._models.smooth import OneKernelModel
 from ..._models.structured import StructuredModel
@@ -29,6 +30,7 @@ from .levels import where_coarse_is_hard
 
 _MOSTLY_KNOWN = 0.5  # of the domain: if reused runs cover that, their model can plan the rest
 _MOST_FIRST_SHARE = 0.75  # of the budget, for the first design at the dearest of several levels
+_GAPS_PER_TEST = 8  # of reused runs, among which each point is chosen
 _MOST_GROWTH = 0.15  # of the table in a round, so that each round can learn from the last
 _EXPLORED_SHARE = 0.03  # of the nodes go to gaps, whatever the models say
 _MOST_CATCHING_UP = 6  # one node in so many may be added to a round for the sake of coverage
@@ -113,6 +115,8 @@ class GuidedStrategy(Strategy):
             # The new part of the domain needs these runs anyway, and is the table that grows.
             if len(points := Gaps(table, table.taken).closing_points()):
                 return points
+            if error <= 1 and unexplored <= 0 and not assessment.evidence.is_tested:
+                return _far_from_new_runs(table, n or 1, rng)
             n_nodes = max(int(np.sum(table.rounds >= 0)), round((1 - covered) * n_nodes))
         # Rounds shrink near the goal, so as not to overshoot it.
         growth = np.clip(model.pace() * np.log(max(error, 1)), model.least_growth, _MOST_GROWTH)
@@ -130,6 +134,13 @@ class GuidedStrategy(Strategy):
             return points
         own = replace(model.table, pending=np.vstack([table.pending, points]))
         return np.vstack([model.place(own, size - len(points), rng), points])
+
+
+def _far_from_new_runs(table: RoundTable, n: int, rng: np.random.Generator) -> Array:
+    """Points in gaps, which would also show a change of the simulator in another part."""
+    gaps = fill_gaps(table, _GAPS_PER_TEST * n, rng)
+    new, spots = np.vstack([table.X[table.rounds >= 0], table.pending]), table.domain.embed(gaps)
+    return gaps[farthest_first(spots, n, table.tree(new).query(spots)[0] if len(new) else None)]
 
 
 def _models(table: RoundTable) -> list[Model]:
