@@ -40,6 +40,7 @@ class CompositeSurrogate(Surrogate):
         self.emulator = self.whole = Composite(composition, runs_of(table, rows), base)
         self.processes = [reader.emulator.process for reader in self.whole.readers]
         self.curves, self.is_difference = [], bool(composition.link)
+        self.has_links = bool(composition.links)
 
     def as_base_of(self, nodes: Array) -> Composite:
         """Where this level fails, the `nodes` of a dearer one take up its error in their own."""

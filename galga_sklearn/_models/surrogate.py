@@ -19,6 +19,7 @@ class Surrogate:
     emulator: Emulator | Composite
     whole: Emulator | Composite
     is_difference = False  # whether its own runs model only the difference from a cheaper level
+    has_links = False  # whether that is at least an option
 
     def __init__(
         self, structure: Structure, table: Table, rows: Array | slice = slice(None)

@@ -112,7 +112,8 @@ def explained(path: Path) -> Iterator[None]:
     except RunFileError:
         raise
     except sqlite3.OperationalError as error:
-        if error.sqlite_errorname == "SQLITE_ERROR":
+        # Python raises this one itself, without a name, for text that is not UTF-8.
+        if getattr(error, "sqlite_errorname", "SQLITE_ERROR") == "SQLITE_ERROR":
             raise RunFileError(f"The run file {path} is damaged: {error}.") from error
         check = "the disk is not full, and that the folder exists and can be written"
         if error.sqlite_errorname.endswith("LOCK"):

@@ -256,6 +256,8 @@ class RunFile:
         records = database.execute(query, [self._n_history])
         ledger.history += [Round(**json.loads(record)) for (record,) in records]
         ledger.layout, ledger.state = layout, restore(RunState, meta["progress"])
+        if len(ledger.sources) != len(ledger.state.sources):
+            raise ValueError("it lacks the runs of a source")
         ledger.label_inputs(ledger.state.input_labels)
         ledger.changed.clear()
         self.is_live, self._run = meta["live"], meta["run"]

@@ -39,9 +39,8 @@ class Audits:
         if n_failed:
             count = int(count * (_SPARE + _SPARE_PER_FAILURE * n_failed / max(n_done, 1)))
         count = settings.in_whole_batches(count)
-        return (
-            count if count <= room_under(ledger, settings.max_evals) - ledger.count(QUEUED) else 0
-        )
+        room = room_under(ledger, settings.max_evals) - ledger.count(QUEUED)
+        return count if count <= room else 0
 
     def awaited(self) -> bool:
         """Whether an audit is under way or has passed, so that no more nodes are called for."""

@@ -35,7 +35,9 @@ _USUAL_RATIO = 1.3  # of one-step-ahead errors, which that allows for: runs go t
 # The worst of many independent errors scatters less than one error does, so its measured ratio
 # needs less margin. That ratio is then known to about a tenth.
 _DEVIATIONS_OF_MANY, _MANY_GROUPS, _WELL_TESTED = 1.25, 5, 40
-_OF_DIFFERENCE = 1.25  # since the link to a cheaper level was chosen on the same few runs
+# Whether and how to use a cheaper level is decided on the same runs, which favours a model that is
+# too sure. That takes a margin, which fades beyond so many runs for each input.
+_MARGIN_OF_CHOICE, _FEW_PER_INPUT = 0.25, 6
 _SAFETY_MARGIN = 0.2  # of the share that may fail; up to as much again for a small table
 _SMALL_TABLE = 250  # nodes, beyond which there are enough one-step-ahead errors to do without that
 
@@ -83,7 +85,9 @@ def _deviations(surrogate: Surrogate) -> float:
     is_well_tested = len(recent_errors(surrogate.table)) >= _WELL_TESTED
     if len(averages) >= _MANY_GROUPS and not others and is_well_tested:
         return _DEVIATIONS_OF_MANY * max(1, ratio)
-    return _DEVIATIONS * _OF_DIFFERENCE**surrogate.is_difference * max(1, ratio / _USUAL_RATIO)
+    fewness = min(_FEW_PER_INPUT * surrogate.table.n_effective / len(surrogate.X), 1)
+    margin = 1 + surrogate.has_links * _MARGIN_OF_CHOICE * fewness**2
+    return _DEVIATIONS * margin * max(1, ratio / _USUAL_RATIO)
 
 
 def first_design_size(n_inputs: int, share_unexplained: float = 1) -> int:

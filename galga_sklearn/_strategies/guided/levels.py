@@ -22,14 +22,15 @@ from ..designs import fill_gaps
 # up to which that is done in the first design, and, for all idle levels together, ever after.
 _COST_TO_TRY, _COST_TO_KEEP_TRYING = 1 / 3, 0.12
 # What the cheaper levels may cost in all, for each run of the dearest: a start, and more for each
-# unit of the factor by which they can lower the error. A misleading level thus costs little.
-_STAKE, _STAKE_PER_GAIN = 0.1, 0.3
+# unit of the factor by which they can lower the error. A factor of 2 can be chance, and saves few
+# runs, so a level that is no better costs little.
+_STAKE, _STAKE_PER_GAIN, _SMALL_GAIN = 0.1, 0.2, 2
 _POWER = 1  # of n, as which the error is taken to fall
 _AIM, _NEGLIGIBLE = 0.85, 0.25  # errors in tolerances: of the whole, and of one level
 _LEAST_GROWTH, _MOST_GROWTH = 1.15, 2  # of a cheap level in a batch; each is worth a round
 _MOST_PLACED = 120  # in a batch, by variance reduction, whose time grows with the cube of that
 _EXPLORED_SHARE = 0.15  # of a batch goes to gaps, since these runs are cheap
-_HARD_SHARES = 0.6, 0.2  # of the dearest runs, before and after they have tested the estimate
+_HARD_SHARES = 0.6, 0.1  # of the dearest runs, before and after they have tested the estimate
 _FAILURES_TO_GIVE_UP = 10  # of a level that has never worked
 _N_PROBES = 1024
 
@@ -106,14 +107,14 @@ def _shares(
     model, tolerance = surrogate.emulator, surrogate.table.at(probes)
     mean, *stds = model.errors(X := surrogate.embed(probes))
     own, inherited = (tolerance.errors(mean + each, mean) for each in stds)
-    if not (link := surrogate.composition.link):
-        return tolerance.quantile_of(own), []
+    link = surrogate.composition.link
+    assert link is not None
     chance, other = model.in_another_base_piece(X, mean)
     jumps = (rng.random(len(X)) < chance) * tolerance.errors(other, mean) / SIGMAS
     base = surrogate.cheaper[link.level]
     inherited, can_run = np.hypot(inherited, jumps), base.table.is_safe(probes)
     total = tolerance.quantile_of(inherited * can_run)
-    of_base, below = _shares(base, probes, rng)
+    of_base, below = _shares(base, probes, rng) if base.composition.link else (1.0, [])
     shares = [_Share(link.level, of_base + 1e-12), *below]
     whole = np.hypot.reduce([each.error for each in shares])
     shares = [each._replace(error=total * each.error / whole) for each in shares]
@@ -133,7 +134,7 @@ def _place(surrogate: CompositeSurrogate, table: Table, n: int, rng: np.random.G
 
 def _stake_left(table: Table, gain: float) -> float:
     spent = sum(level.cost * len(level.table.taken) for level in table.cheaper.values())
-    return len(table.X) * (_STAKE + _STAKE_PER_GAIN * (gain - 1)) - spent
+    return len(table.X) * (_STAKE + _STAKE_PER_GAIN * max(gain - _SMALL_GAIN, 0)) - spent
 
 
 def _surrogate(table: RoundTable) -> CompositeSurrogate | None:

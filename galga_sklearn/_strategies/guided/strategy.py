@@ -44,11 +44,8 @@ class GuidedStrategy(Strategy):
     def first_design(self, table: RoundTable, rng: np.random.Generator) -> Array:
         domain, repeats = table.domain, 1 + table.is_noisy  # a pair of runs shows the noise
         size = first_design_size(domain.n_effective, 0 if table.is_composite else 1)
-        if (
-            table.earlier_tests[1] >= _MOSTLY_KNOWN
-            and len(table.apart) >= size
-            and not table.is_crowded
-        ):
+        is_known = table.earlier_tests[1] >= _MOSTLY_KNOWN
+        if is_known and len(table.apart) >= size and not table.is_crowded:
             return domain.corners if table.needs_corners else table.X[:0]
         n_corners = table.needs_corners and domain.n_corners
         budget = table.max_evals // repeats - n_corners
