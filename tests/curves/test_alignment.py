@@ -223,5 +223,5 @@ def test_stretches_that_depend_on_different_inputs_get_their_own_kernels(rng):
 def test_compiled_error_bars_equal_those_of_numpy(name, rng):
     emulator, X = fitted(name).estimator_._emulator, rng.random((30, 2))
     assert emulator._compiled_moments
-    expected = emulator.moments(X, np.zeros(len(X), int)).std
+    expected = emulator.moments(X).std
     np.testing.assert_allclose(emulator.std(X), expected, rtol=0.01, atol=1e-3 * expected.max())
