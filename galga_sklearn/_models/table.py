@@ -67,6 +67,7 @@ class Table:
     well_spaced: bool  # whether the strategy's own nodes are known to have no near-duplicates
     warm_start: WarmStart
     _: KW_ONLY
+    stds: Array | None = None  # each run's own standard errors before smoothing; NaN is unknown
     # How often new runs tested a reused problem's model, and the share of the domain that it had.
     earlier_tests: tuple[int, float] = (0, 0.0)
     is_composite: bool = False  # whether the model is to use any of what follows
