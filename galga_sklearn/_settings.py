@@ -12,15 +12,17 @@ from sklearn import config_context
 from ._domain.domain import Domain
 from ._models.base import AUTO, Model, simplest
 from ._noise import read_noise
+from ._noise.parameter import read_parameter
 from ._outputs.axis import read_axes
 from ._outputs.outputs import Outputs
+from ._outputs.std_rows import StdColumns
 from ._outputs.tolerance import Tolerance
 from ._state import Goal
 from ._strategies.base import Strategy
 from ._strategies.guided.strategy import GuidedStrategy
 from ._strategies.paper import PaperStrategy
 from ._strategies.space_filling import LatinHypercubeStrategy, SobolStrategy
-from ._types import FilePath
+from ._types import Array, FilePath
 
 STRATEGIES: dict[str, type[Strategy]] = {
     "guided": GuidedStrategy,
@@ -81,7 +83,10 @@ class Settings:
         is_valid = np.ndim(given) == 1 and all(isinstance(name, str) for name in given)
         is_valid = is_valid and len(set(given)) == len(given)
         optional("output_names", is_valid, "a list of distinct strings")
-        self.output_names: list[str] = [] if given is None else list(map(str, given))
+        self.declared_noise = read_parameter(params["noise"])
+        names = [] if given is None else list(map(str, given))
+        self.std_columns = StdColumns(self.declared_noise.columns, names)
+        self.output_names = self.std_columns.without(names)
         given = params["n_jobs"]
         optional("n_jobs", isinstance(given, Integral) and given != 0, "a non-zero integer")
         optional("func", callable(params["func"]), "callable")
@@ -111,22 +116,53 @@ class Settings:
             printed = re.sub(r" at 0x\w+|\s", "", repr(self._given_estimator))
         return "..." not in printed and vars(stored) == vars(self.goal) | {"estimator": printed}
 
-    def why_values_only(self) -> str:
-        """Why the model cannot use cheaper levels, gradients or runs outside the domain, if so."""
+    def imply_noise(self, has_stds: bool) -> None:
+        """Runs with standard errors show that the simulator is random, even if `noise` is unset."""
+        if self.declared_noise.stored is None and has_stds != self.noise.keeps_repeats:
+            self.noise = read_noise(AUTO if has_stds else None)
+            vars(self).pop("goal", None)
+
+    def stds_beside_columns(self, outputs: Outputs) -> Array | None:
+        """The numbers in a `noise` that also names columns, for a real row. The rest is NaN."""
+        declared = self.declared_noise
+        if not (declared.columns and declared.stated and outputs.parts):
+            return None
+        stds = outputs.per_output("noise", declared.stated, np.nan)
+        stds[outputs.size :] *= 0  # as a real standard error has it
+        return stds
+
+    def why_one_level(self) -> str:
+        """Why the model cannot use cheaper levels, if so."""
         if not isinstance(self.estimator, str) or self.estimator not in (AUTO, "structured"):
             return "unless you set estimator='auto'"
         if not isinstance(self.strategy, GuidedStrategy):
             return "unless you set strategy='guided'"
-        return "under noise" * self.noise.keeps_repeats
+        return ""
+
+    def why_values_only(self) -> str:
+        """Why the model cannot use gradients or runs outside the domain, if so."""
+        return self.why_one_level() or "under noise" * self.noise.keeps_repeats
 
     def check_can_use(self, what: str) -> None:
         if what and (why := self.why_values_only()):
             raise ValueError(f"The table cannot use {what} {why}.")
 
+    def check_can_use_levels(self) -> None:
+        if why := self.why_one_level():
+            raise ValueError(f"The table cannot use a Fidelity {why}.")
+
+    def check_can_use_stds(self, has_jacobians: bool = False) -> None:
+        if self.jac or has_jacobians:
+            raise ValueError(
+                "Standard errors mean that the simulator is random, and the table cannot use "
+                f"{'jac=True' if self.jac else 'jac'} under noise."
+            )
+
     def check_against(self, outputs: Outputs) -> None:
         outputs.check_axes(self.axes)
         outputs.fit_tolerance(self.tolerance)
         self.noise.check_against(outputs)
+        self.stds_beside_columns(outputs)
 
     def in_whole_batches(self, n: int) -> int:
         return n + -n % (self.batch_size or 1)
@@ -137,7 +173,7 @@ class Settings:
         names = {kind: name for name, kind in STRATEGIES.items()}
         if type(strategy) in names:
             strategy = {"name": names[type(strategy)], "params": strategy.get_params()}
-        custom = {"strategy": strategy, "estimator": estimator}
+        custom, columns = {"strategy": strategy, "estimator": estimator}, self.std_columns
         return {
             **self.tolerance.settings(),
             **{name: params[name] for name in _AS_GIVEN},
@@ -145,7 +181,9 @@ class Settings:
                 name: part if isinstance(part, str | dict) else {"custom": type(part).__name__}
                 for name, part in custom.items()
             },
-            "noise": self.noise.stored,
+            "noise": self.declared_noise.stored,
+            # The outputs' own names do not say where those columns stand in a result.
+            **({"output_names": columns.given_names} if columns.are_among_names else {}),
             "axes": self.axes,
             "random_state": seed if isinstance(seed, Integral) else None,
         }
@@ -154,6 +192,8 @@ class Settings:
 def from_stored(stored: dict[str, Any], domain: Domain, given: dict[str, Any]) -> dict[str, Any]:
     """The parameters of a run file, with those that are `given` in their place."""
     params = stored | domain.arguments() | given
+    if "output_names" not in given and not read_parameter(params.get("noise")).columns:
+        params.pop("output_names", None)  # which were stored for the sake of such columns
     if "bounds" in given and isinstance(given["bounds"], Domain):
         params["log_scale"] = given.get("log_scale", ())
     for name in "strategy", "estimator":

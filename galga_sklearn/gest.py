@@ -15,8 +15,10 @@ from ._domain.domain import Domain
 from ._domain.fidelity import Fidelity
 from ._domain.inputs import Input, read_input
 from ._labels import as_numbers
+from ._noise.parameter import read_parameter
 from ._optional import require
 from ._outputs.outputs import Outputs
+from ._outputs.std_rows import StdColumns
 from ._sampler.sampler import GALGASampler
 from ._types import Array, Func
 
@@ -46,7 +48,7 @@ class GALGAGenerator(Generator):
     constraints, queries
         On the variables, as for `Domain`.
     **params
-        For `GALGASampler`.
+        For `GALGASampler`. An observable that `noise` names as a standard error is no output.
 
     Attributes
     ----------
@@ -85,13 +87,21 @@ class GALGAGenerator(Generator):
                 "The standard has no place for a Jacobian, so leave jac out. To use gradients, "
                 "give those runs to generator.sampler.tell(X, y, jac=...)."
             )
+        if (noise := read_parameter(params.get("noise"))).is_from_func:
+            raise ValueError(
+                "The standard has no place for (result, std). Make each standard error an "
+                "observable, and name it as in noise={'flux': 'flux_err'}."
+            )
+        columns = StdColumns(noise.columns)
+        if lacking := columns.lacking(self.outputs):
+            raise ValueError(f"noise has the column {lacking[0]!r}, but vocs has {self.outputs}.")
         bounds = {
             name: _input(name, each, inputs.get(name)) for name, each in vocs.variables.items()
         }
         log_scale = params.pop("log_scale", ())
         domain = Domain(bounds, log_scale, constraints=constraints, queries=queries)
         self.sampler = GALGASampler(**domain.arguments(), **params)  # type: ignore[arg-type]
-        self.sampler._settings().check_against(Outputs([], self.outputs))
+        self.sampler._settings().check_against(Outputs([], columns.without(self.outputs)))
         self.sampler.ask(0)  # checks the parameters
         self._has_suggested = False
         self._keep_constants({name: _as_text(each.value) for name, each in vocs.constants.items()})

@@ -155,7 +155,7 @@ def plot_error_map(
     ax.add_collection(lines(simplex_edges(sampler), colors="black", linewidths=0.4, alpha=0.5))
     nodes, latest, failed = (points[:, free] for points in run_points(sampler))
     if not len(latest):
-        key = "n_nodes" if sampler.noise is None else "n_evals"
+        key = "n_evals" if hasattr(sampler, "noise_") else "n_nodes"
         sizes = [record[key] for record in sampler.history_]
         latest = nodes[max([size for size in sizes if size < len(nodes)], default=len(nodes)) :]
     draw_dots(ax, nodes, "nodes", 8, color="black")

@@ -139,7 +139,7 @@ class Reviews:
 
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self.settings, self.ledger = settings, ledger
-        self._kept: dict[tuple[int, int, int], Review] = {}
+        self._kept: dict[tuple[int, int, int, bool], Review] = {}
 
     def latest(self) -> Review:
         state, n_results = self.ledger.state, len(self.ledger.results)
@@ -151,7 +151,7 @@ class Reviews:
     def at(self, n_results: int, warm_start: WarmStart) -> Review:
         state = self.ledger.state
         n_void = sum(index < n_results for index in state.outage.void)
-        key = n_results, n_void, len(self.ledger.sources_in_use())
+        key = n_results, n_void, len(self.ledger.sources_in_use()), self.ledger.has_stds
         if key not in self._kept:
             audited = state.audit and state.audit.n_results
             self._kept = {each: review for each, review in self._kept.items() if each[0] == audited}

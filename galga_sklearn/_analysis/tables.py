@@ -7,6 +7,7 @@ import numpy as np
 from .._domain.domain import Domain
 from .._gp.gradients import Gradients
 from .._outputs.resampling import Resampled
+from .._outputs.stds import in_parts
 from .._runs.ledger import Ledger
 from .._runs.related import related_runs
 from .._settings import Settings
@@ -45,14 +46,30 @@ def table_as_run(
         memory={},
         estimator=settings.estimator,
         earlier_tests=ledger.earlier_tests(),
+        stds=_stds(settings, ledger, n_results, level, rows),
     )
-    if settings.why_values_only() or warm_start.keeps_one_kernel:
+    if settings.why_one_level() or warm_start.keeps_one_kernel:
         return table, rows
+    if settings.why_values_only():
+        return replace(table, is_composite=bool(domain.fidelity)), rows
     jacobians = ledger.jacobians(points, n_results)
     gradients = None if jacobians is None else _in_unit_cube(domain, X, jacobians, table.y)
     related = related_runs(ledger, table.tolerance, level)
     is_composite = bool(settings.jac or domain.fidelity or gradients or related)
     return replace(table, gradients=gradients, related=related, is_composite=is_composite), rows
+
+
+def _stds(
+    settings: Settings, ledger: Ledger, n_results: int, level: int, rows: list[Resampled]
+) -> Array | None:
+    """Each run's own standard errors, where it has a value of its own."""
+    stated = settings.stds_beside_columns(ledger.outputs)
+    if not (rows and settings.noise.keeps_repeats and (ledger.has_stds or stated is not None)):
+        return None
+    stds = ledger.stds(n_results, level)
+    stds = stds if stated is None else np.where(np.isnan(stds), stated, stds)
+    stds = np.where(np.isnan([row.known() for row in rows]), np.nan, in_parts(ledger.outputs, stds))
+    return None if np.isnan(stds).all() else stds
 
 
 def _in_unit_cube(domain: Domain, X: Array, jacobians: Array, y: Array) -> Gradients | None:

@@ -135,6 +135,12 @@ def check_names(inputs: list[str], outputs: object) -> None:
             )
 
 
+def std_columns(noise: object) -> dict[str, str]:
+    """Each column of standard errors that `noise` names, with an output that it belongs to."""
+    named = noise.items() if isinstance(noise, dict) else ()
+    return {column: name for name, column in named if isinstance(column, str)}
+
+
 def check_named_settings(settings: Mapping[str, object], outputs: list[str]) -> None:
     """A wrong name must not wait for a run to be paid for."""
     for key in *_PER_OUTPUT, "axes":
@@ -203,7 +209,7 @@ def _read_value(key: str, value: object) -> object:
     if isinstance(value, list):
         return [_read_value(key, each) for each in value]
     if isinstance(value, dict) and key in (*_PER_OUTPUT, "axes"):
-        return {name: _read_value(key, each) for name, each in value.items()}
+        return {name: _read_named(key, each) for name, each in value.items()}
     if isinstance(value := number_or_text(value), str):
         if key == "partial":
             return {"true": True, "false": False}.get(keyword(value), value)
@@ -211,12 +217,17 @@ def _read_value(key: str, value: object) -> object:
     return value
 
 
+def _read_named(key: str, value: object) -> object:
+    """The value for one output. Text that is no number names a column, and so stays as typed."""
+    return number_or_text(value) if isinstance(value, str) else _read_value(key, value)
+
+
 def _read_per_output(key: str, given: list[str | list[str]]) -> object:
     """Values by name add up. Of numbers the last flag stands, and `--atol` may have several."""
     groups = [[each] if isinstance(each, str) else each for each in given]
     words = [word for group in groups for word in group]
     names, _, texts = zip(*(word.rpartition("=") for word in words), strict=True)
-    values = [_read_value(key, text) for text in texts]
+    values = [(_read_named if all(names) else _read_value)(key, text) for text in texts]
     if any(names) and not all(names):
         raise ValueError(f"--{key} must be NAME=VALUE every time, or never; got {words}.")
     if all(names):

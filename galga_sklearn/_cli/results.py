@@ -14,6 +14,7 @@ from .._csv.labels import check_labels, labels_of
 from .._csv.sheet import PARTS, Sheet, in_parts, read_sheet, write_sheet
 from .._csv.text import label
 from .._types import Array
+from .config import std_columns
 from .sweeps import runs_in_rows
 
 _PART = re.compile(r"(?i)\.(real|imag)$")
@@ -34,6 +35,9 @@ def open_sheet(path: str, domain: Domain) -> Iterator[Sheet]:
     except ValueError as error:
         if row := re.match(r"Row (\d+) of (X|queries)", str(error)):
             where = f"Line {sheet.rows[int(row[1])][0]}" + f" of {path}" * (row[2] != "X")
+            raise ValueError(where + str(error)[row.end() :]) from None
+        if row := re.match(r"The std of row (\d+)", str(error)):
+            where = f"The standard error from line {sheet.rows[int(row[1])][0]}"
             raise ValueError(where + str(error)[row.end() :]) from None
         raise
 
@@ -78,8 +82,9 @@ def tell_sheet(given: Sheet, sampler: GALGASampler) -> Array:
         for name, cells in headings.items()
     )
     along = [sampler.along] if sampler.along and not is_wide else []
+    stds = std_columns(sampler.noise)
     others = given.result_columns(inputs + given.columns(along), sampler.partial)
-    names = sampler.output_names_ or [given.header[column] for column in others]
+    names = sampler.output_names_ or _without_stds([given.header[at] for at in others], stds)
     sheet = given.split_complex()
     inputs = sheet.columns(domain.names)
     if not names or not sheet.rows:
@@ -91,6 +96,11 @@ def tell_sheet(given: Sheet, sampler: GALGASampler) -> Array:
         )
         for name in names + along
     }
+    n_values = sum(layout[name].size for name in names)
+    for column, name in stds.items():  # which has one heading, or else those of its output
+        is_spread = is_wide and name in headings and label(column) not in found
+        own = [column + cell.removeprefix(name) for cell in headings[name]] if is_spread else []
+        layout[column] = _layout(sheet, column, shapes[name] if is_spread else None, own)
     outputs = sheet.columns([cell for cells in layout.values() for cell in cells.flat])
     sheet = sheet.with_notation_of(inputs + outputs)
     X, places, digits = sheet.numbers(inputs, allow_missing=False).transpose(2, 0, 1)
@@ -104,14 +114,21 @@ def tell_sheet(given: Sheet, sampler: GALGASampler) -> Array:
         parts = np.ascontiguousarray(piece).reshape(-1, *cells.shape)
         y[name] = (parts.view(complex) if cells.shape[-1] == len(PARTS) else parts)[..., 0]
     results: Any = y
-    has_values = np.isfinite(flat)
+    has_values = np.isfinite(flat[:, :n_values])
     if along:
         numbers = [name for name in names if shapes.get(name) == ()]
+        numbers += [column for column, name in stds.items() if name in numbers]
         first, results, has_values = runs_in_rows(sheet, X, y, along[0], numbers, sampler.noise)
-        X, rounding = X[first], rounding[first]
+        X, rounding, has_values = X[first], rounding[first], has_values[:, : len(names)]
         given.rows = [given.rows[row] for row in first]  # for the line of any complaint
     sampler.tell(domain.decode(X), results, rounding=rounding)
     return ~(np.any if sampler.partial else np.all)(has_values, axis=1)
+
+
+def _without_stds(headings: list[str], stds: dict[str, str]) -> list[str]:
+    """The headings of outputs. An exact match is preferred, so `S` may be the error of `s`."""
+    others = {label(column) for column in stds if column not in headings}
+    return [k for k in headings if k not in stds and label(_PART.sub("", k)) not in others]
 
 
 def _layout(sheet: Sheet, name: str, shape: tuple[int, ...] | None, cells: list[str]) -> Array:

@@ -11,7 +11,14 @@ import numpy as np
 
 from .. import Curve, GALGASampler, Program
 from .._csv.text import keyed_format
-from .config import check_named_settings, keyword, number_or_text, read_pairs, read_toml
+from .config import (
+    check_named_settings,
+    keyword,
+    number_or_text,
+    read_pairs,
+    read_toml,
+    std_columns,
+)
 from .messages import FAILING, NOT_CONVERGED, say
 
 _FILES = "templates", "copy", "link"
@@ -86,14 +93,27 @@ def _program(sampler: GALGASampler, arguments: Namespace) -> Program:
         )
     names, y = sampler.output_names_, sampler.y_
     count: object = y[0].size if len(y) else len(names or ()) or None
+    is_keyed = keyed_format(str(settings.get("results")))
+    if (stds := [*std_columns(sampler.noise)]) and "outputs" not in settings:
+        count = names = names and [*names, *stds] if is_keyed else _printed_order(sampler, stds)
     if along := settings.setdefault("along", sampler.along):  # printed rows start with the position
         count = names and [along, *names]
-    settings.setdefault("outputs", names if keyed_format(str(settings.get("results"))) else count)
+    settings.setdefault("outputs", names if is_keyed else count)
     try:
         with chdir(home):
             return Program(**settings)
     except TypeError as error:
         raise ValueError(f"A setting under [program] has the wrong type: {error}.") from None
+
+
+def _printed_order(sampler: GALGASampler, stds: list[str]) -> list[str]:
+    """Only the user knows where the standard errors stand among bare numbers."""
+    if not set(stds) <= set(names := list(sampler.output_names or ())):
+        raise ValueError(
+            f"To read {stds[0]!r}, give --output a pattern for it, or give `galga init --outputs` "
+            "the names of all the numbers that the command prints, in their order."
+        )
+    return names
 
 
 def _from_file(path: Path) -> dict[str, Any]:

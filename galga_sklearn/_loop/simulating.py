@@ -2,6 +2,7 @@
 
 from .._domain.calling import Caller
 from .._outputs.outputs import Outputs
+from .._outputs.rows import WithJacobian, WithStd
 from .._program.program import Program
 from .._runs.processes import Processes
 from .._runs.simulator import Simulator
@@ -15,6 +16,7 @@ def simulator_for(
 ) -> Simulator:
     """Whatever can be seen to be wrong with `func` is refused here, before any run."""
     domain, settings = session.ledger.domain, session.settings
+    is_from_func = settings.declared_noise.is_from_func
     if isinstance(func, Program):
         if vectorized:
             raise ValueError("A Program runs one point at a time, so vectorized must be False.")
@@ -23,18 +25,27 @@ def simulator_for(
                 "A Program returns no Jacobian. Let it read the derivatives as further outputs, "
                 "and call it from a function that returns (result, jacobian)."
             )
+        if is_from_func:
+            raise ValueError(
+                "A Program returns no (result, std). Let it read the standard errors as further "
+                "outputs, and name those in noise, each by its own output."
+            )
         _check_names(session, func.output_names)
         func = func.over(domain, settings.tolerance.given[0], settings.partial)._within(timeout)
         timeout = None
     caller = Caller(func, domain.labels or domain.names, domain.inputs)
-    job = caller, vectorized, settings.on_error == "skip", settings.jac
+    paired = WithJacobian if settings.jac else WithStd if is_from_func else None
+    job = caller, vectorized, settings.on_error == "skip", paired, settings.std_columns
     return (
         Simulator(*job) if timeout is None else TimedSimulator(*job, timeout, Processes(n_workers))
     )
 
 
 def _check_names(session: Session, names: list[str] | None) -> None:
-    known = session.ledger.outputs.names
+    known, columns = session.ledger.outputs.names, session.settings.std_columns
+    if names and (lacking := columns.lacking(names)):
+        raise ValueError(f"noise has the column {lacking[0]!r}, but the program reads {names}.")
+    names = names and columns.without(names)
     if names and known and sorted(names) != sorted(known):
         raise ValueError(f"The program reads the outputs {names}, but the run has {known}.")
     session.settings.check_against(Outputs([], names))

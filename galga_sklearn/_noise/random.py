@@ -6,14 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from .._models.base import AUTO, Model
+from .._models.base import Model
 from .._models.loss import SIGMAS
 from .._models.smoother import Smoother
 from .._models.table import Table
 from .._outputs.layout import Told
 from .._outputs.outputs import Outputs
 from .._outputs.rows import Failure
-from .._outputs.tolerance import as_json, read_per_output
 from .._runs.ledger import Ledger
 from .._strategies.assessment import Assessment, RoundTable
 from .._strategies.base import Strategy
@@ -21,6 +20,7 @@ from .._strategies.gaps import RULE_OF_THREE
 from .._strategies.noise import NOISE_SHARE, with_noise
 from .._types import Array
 from .exact import NoNoise
+from .parameter import read_parameter
 from .repeated_runs import MISSED, judge_mean
 
 _RUNS_PER_INPUT = 20  # the usual rule for a kernel, with a second run to show the noise
@@ -37,13 +37,13 @@ class RandomNoise:
     _smoother: Smoother  # which `fit` sets
 
     def __init__(self, given: object) -> None:
-        if isinstance(given, bool | str) and given != AUTO:
-            raise ValueError(f"noise must be 'auto', numbers or None; got {given!r}.")
-        self._stated = None if isinstance(given, str) else read_per_output("noise", given)
-        self.stored = AUTO if self._stated is None else as_json(self._stated)
+        parameter = read_parameter(given)
+        # Beside columns of standard errors, its numbers come in `Table.stds` too.
+        self._stated = None if parameter.columns else parameter.stated
+        self.stored = parameter.stored
 
     def check_against(self, outputs: Outputs) -> None:
-        outputs.check_names("noise", self._stated)
+        outputs.check_names("noise", self.stored)
         self._stated_stds(outputs)
 
     def record(self, ledger: Ledger, X: Array, outcomes: list[Told | Failure]) -> list[int]:

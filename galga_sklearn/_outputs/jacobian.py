@@ -8,9 +8,9 @@ import numpy as np
 from .._labels import as_numbers, fields
 from .._types import Array
 from .curve import Curve
+from .form import Form
 from .layout import Layout, Told
-from .results import is_data_array, read_results
-from .rows import Row, entry_of, labelled_values, name_of
+from .rows import labelled_values, name_of
 
 
 def read_jacobian(
@@ -20,47 +20,27 @@ def read_jacobian(
 
     `layout` has read the `result` already. A plain array may leave out the input at `level`.
     """
-    derivatives, found = _by_input(layout, result, jacobian, names, level), {}
-    for axis, derivative in derivatives.items():
-        (told,), after = read_results(layout, [derivative], partial=True)
-        if after.outputs.width != layout.outputs.width or after.curves != layout.curves:
-            raise ValueError("it has complex numbers or arrays where the result has none")
-        if isinstance(told, Told) and axis != level:
-            found[axis] = told
-    return found
+    form = Form(layout, result)
+    found = {k: form.read(each) for k, each in _by_input(form, jacobian, names, level).items()}
+    return {axis: told for axis, told in found.items() if told and axis != level}
 
 
-def _by_input(
-    layout: Layout, result: Any, jacobian: Any, names: list[str], level: int | None
-) -> dict[int, object]:
+def _by_input(form: Form, jacobian: Any, names: list[str], level: int | None) -> dict[int, object]:
     """Each derivative in the form of the result."""
-    labels, values = labelled_values(result)
-    if is_data_array(result):  # whose labels are positions, and no names
-        labels, values = [], [result]
-    known = layout.told.names or []
-    if not labels and len(known) > 1 and np.shape(result) == (len(known),):  # from output_names
-        labels, values = known, list(np.asarray(result))
-    sizes = [0 if layout.along == k else _size(v) for k, v in zip(labels, values, strict=False)]
-    sizes = sizes or [_size(values[0])]
-    if hasattr(jacobian, "iterrows") and set(map(name_of, jacobian.index)) <= set(labels or known):
+    if hasattr(jacobian, "iterrows") and set(map(name_of, jacobian.index)) <= set(form.names):
         jacobian = dict(jacobian.iterrows())
     given = {name_of(key): each for key, each in fields(jacobian) or ()}
-    if given and set(given) <= set(labels or known):
-        pairs = zip(labels or known, sizes, strict=True)
+    if given and set(given) <= set(form.names):
+        pairs = zip(form.names, form.sizes, strict=True)
         matrix = np.vstack([_matrix(given.get(key), size, names, level) for key, size in pairs])
     elif any(fields(each) and not hasattr(each, "iloc") for each in given.values()):
-        return {_axis(key, names): _with_gaps(each, labels) for key, each in given.items()}
+        return {_axis(key, names): _with_gaps(each, form.labels) for key, each in given.items()}
     elif any(isinstance(each, Curve) for each in given.values()):
         return {_axis(key, names): each for key, each in given.items()}
     else:
-        matrix = _matrix(jacobian, sum(sizes), names, level)
-
-    def like_result(column: Array) -> object:
-        parts = zip(values, np.split(column, np.cumsum(sizes)[:-1]), strict=True)
-        shaped = [_like(value, part) if len(part) else value for value, part in parts]
-        return Row([*labels], shaped) if labels else shaped[0]
-
-    return {k: like_result(each) for k, each in enumerate(matrix.T) if np.isfinite(each).any()}
+        matrix = _matrix(jacobian, sum(form.sizes), names, level)
+    columns = enumerate(matrix.T)
+    return {k: form.with_numbers(each) for k, each in columns if np.isfinite(each).any()}
 
 
 def _matrix(given: object, size: int, names: list[str], level: int | None) -> Array:
@@ -102,18 +82,3 @@ def _axis(name: str, names: list[str]) -> int:
 def _with_gaps(derivative: object, labels: list[str]) -> object:
     given = dict(zip(*labelled_values(derivative), strict=True))
     return dict.fromkeys(labels, np.nan) | given
-
-
-def _size(value: Any) -> int:
-    return value.values.size if isinstance(value, Curve) else entry_of(value, 0).values.size
-
-
-def _like(value: Any, numbers: Array) -> object:
-    """`numbers` with the shape, the labels and the positions of a value."""
-    if isinstance(value, Curve):
-        return value._with_values(numbers.reshape(value.values.shape))
-    if is_data_array(value):
-        return value.copy(data=numbers.reshape(value.shape))
-    values, labels = entry_of(value, 0)
-    numbers = numbers.reshape(values.shape)
-    return dict(zip(labels, np.moveaxis(numbers, -1, 0), strict=True)) if labels else numbers

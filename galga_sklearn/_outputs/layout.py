@@ -12,7 +12,7 @@ from .._types import Array
 from .axis import Axes, Axis
 from .curve import Curve, read_positions
 from .outputs import Outputs, Part
-from .resampling import Resampled, resample
+from .resampling import Resampled, Resampler, resample
 from .rows import numbers_in
 
 _SAME_RESULT = 6e-6  # relative: what six digits of text keep
@@ -24,6 +24,7 @@ class Told(NamedTuple):
     row: Array
     curves: dict[int, Curve]  # by the number of their part
     gradients: Mapping[int, "Told"] = MappingProxyType({})  # by the number of their input
+    std: "Told | None" = None  # the run's own standard errors
 
     def numbers(self) -> Array:
         curves = [np.append(c.positions, c.values) for _, c in sorted(self.curves.items())]
@@ -31,7 +32,7 @@ class Told(NamedTuple):
 
     def packed_gradient(self, axis: int) -> Array:
         """The row of a derivative, and then its values at the positions of each of these curves."""
-        row, own, _ = self.gradients[axis]
+        row, own, *_ = self.gradients[axis]
         values = []
         for index, curve in sorted(self.curves.items()):
             flat = np.full(curve.values.shape, np.nan, curve.values.dtype)
@@ -116,7 +117,7 @@ class Layout:
             axes[index] = axis
         return self if axes == self.curves else replace(self, curves=axes)
 
-    def on_axes(self, run: Told) -> Resampled:
+    def on_axes(self, run: Told, resample: Resampler = resample) -> Resampled:
         """The run as a real row of the table."""
         if not self.curves:
             row = self.told.widen(run.row)
@@ -137,6 +138,11 @@ class Layout:
         """Refuse a stored run that is damaged."""
         for each in run, *run.gradients.values():
             self.told.widen(each.row)
+        if run.std is not None:
+            self.check(run.std)
+            values = [run.std.row, *(each.values.real for each in run.std.curves.values())]
+            if any((each < 0).any() for each in values):
+                raise ValueError("a standard error is negative")
         for index in self.curves.keys() - run.curves.keys():
             if not self.curves[index].plain and np.isfinite(self._parts(run)[index]).any():
                 raise ValueError("a result lacks its curve")

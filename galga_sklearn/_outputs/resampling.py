@@ -1,7 +1,8 @@
 """A curve's values at other positions, and how far off they may be."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -28,11 +29,24 @@ class Resampled(NamedTuple):
         return np.where(self.lacks, np.nan, self.y)
 
 
+Resampler: TypeAlias = Callable[[Curve, Array], Resampled]
+
+
 def resample(curve: Curve, axis: Array) -> Resampled:
     """Arrays of shape (..., len(axis)). They are exact where the positions coincide."""
     rows = [_resample(*samples, axis) for samples in known_samples(curve)]
     shape = *curve.values.shape[:-1], len(axis)
     return Resampled(*(np.reshape(each, shape) for each in zip(*rows, strict=True)))
+
+
+def resample_linearly(curve: Curve, axis: Array) -> Resampled:
+    """For standard errors, which must not overshoot. One that is unknown is not bridged."""
+    x, shape = curve.positions, (*curve.values.shape[:-1], len(axis))
+    nearest, is_same = nearest_sample(x, axis)
+    at = np.where(is_same, x[nearest], axis)
+    rows = [np.interp(at, x, row, np.nan, np.nan) for row in curve.values.reshape(-1, len(x))]
+    values = np.reshape(rows, shape)
+    return Resampled(values, np.zeros(shape), np.isnan(values))
 
 
 def known_samples(curve: Curve) -> list[tuple[Array, Array]]:

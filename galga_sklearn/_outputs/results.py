@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from .curve import Curve, from_rows
 from .layout import Layout, Told
-from .rows import Entry, Failure, WithJacobian, entry_of, labelled_values, numbers_in
+from .rows import Entry, Failure, Paired, entry_of, labelled_values, numbers_in
 
 
 def read_results(
@@ -20,7 +20,7 @@ def read_results(
     """
     outcomes: list[Told | Failure] = []
     for row, given in enumerate(results):
-        result = given.result if isinstance(given, WithJacobian) else given
+        result = given.result if isinstance(given, Paired) else given
         if result is None or isinstance(result, Failure):
             outcomes.append(result or Failure("The simulator returned None."))
             continue

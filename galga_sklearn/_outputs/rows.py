@@ -19,12 +19,20 @@ class Failure(NamedTuple):
 
 
 @dataclass
-class WithJacobian:
-    """A result and its Jacobian, both as they came. `fault` says why there is none to read."""
+class Paired:
+    """A result and an addition to it, both as they came. `fault` says why there is none to read."""
 
     result: object
-    jacobian: object
+    addition: object
     fault: str = ""
+
+
+class WithJacobian(Paired):
+    pass
+
+
+class WithStd(Paired):
+    pass
 
 
 class Entry(NamedTuple):
@@ -44,14 +52,14 @@ class Row(NamedTuple):
 def split_rows(y: Any, n_points: int) -> list[object]:
     """One entry of `y` for each point. A lone point's outputs may come without the outer list."""
     columns, is_series = fields(y) or [], hasattr(y, "iloc") and y.ndim == 1
-    lengths = {_length(values) for _, values in columns}
+    lengths = {length_of(values) for _, values in columns}
     is_table = columns and not is_series and None not in lengths
     if is_table and (lengths == {n_points} or n_points > 1):
         if len(lengths) > 1:
             raise ValueError(f"Each entry of y must have a row for each of {n_points} points.")
         labels = [label for label, _ in columns]
         check_same_rows(*(values for _, values in columns))
-        table = zip(*(_rows_of(values) for _, values in columns), strict=True)
+        table = zip(*(rows_of(values) for _, values in columns), strict=True)
         rows: list[object] = [Row(labels, list(row)) for row in table]
     elif isinstance(y, Failure | str | Mapping) or not np.iterable(y):
         rows = [y]
@@ -70,7 +78,7 @@ def with_jacobians(rows: list[object], jacobians: Any) -> list[object]:
     if jacobians is None:
         return rows
     try:
-        is_lone = len(rows) == 1 and (hasattr(jacobians, "iloc") or _length(jacobians) != 1)
+        is_lone = len(rows) == 1 and (hasattr(jacobians, "iloc") or length_of(jacobians) != 1)
         own = [jacobians] if is_lone and not fields(jacobians) else split_rows(jacobians, len(rows))
     except ValueError as error:
         raise ValueError(str(error).replace(" y ", " jac ")) from None
@@ -79,12 +87,12 @@ def with_jacobians(rows: list[object], jacobians: Any) -> list[object]:
     return [row if isinstance(row, Failure) else WithJacobian(row, each) for row, each in pairs]
 
 
-def _length(values: Any) -> int | None:
+def length_of(values: Any) -> int | None:
     """The rows of a list may differ in length, which numpy refuses."""
     return len(values) if isinstance(values, list | tuple) or np.ndim(values) else None
 
 
-def _rows_of(values: Any) -> list[object]:
+def rows_of(values: Any) -> list[object]:
     return [row for _, row in values.iterrows()] if hasattr(values, "iterrows") else list(values)
 
 
@@ -119,6 +127,11 @@ def numbers_in(labels: list[str]) -> list[float]:
         return [*map(float, labels)]
     except ValueError:
         return []
+
+
+def are_counts(labels: list[str], known: list[str]) -> bool:
+    """Whether the labels are just pandas' count of the entries, and not among the known ones."""
+    return labels == [*map(str, range(len(labels)))] and not set(labels) <= set(known)
 
 
 def name_of(label: object) -> str:

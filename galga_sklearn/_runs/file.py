@@ -36,6 +36,10 @@ _LATER_TABLES = (  # which the first write adds to a file of an earlier format
     result INTEGER NOT NULL REFERENCES results, input INTEGER NOT NULL, y BLOB NOT NULL,
     PRIMARY KEY (result, input)
 )""",
+    """stds (
+    result INTEGER NOT NULL REFERENCES results, part INTEGER NOT NULL, positions BLOB NOT NULL,
+    y BLOB NOT NULL, PRIMARY KEY (result, part)
+)""",
     "sources (id INTEGER PRIMARY KEY, record TEXT NOT NULL)",
 )
 _SCHEMA = f"""
@@ -244,9 +248,12 @@ class RunFile:
         is_recent = "sources" in meta["progress"]  # these two tables came with format 5
         query = "SELECT result, input, y FROM gradients WHERE result >= ?"
         gradients = database.execute(query, [self._n_results]) if is_recent else []
+        has_stds = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'stds'").fetchone()
+        query = "SELECT result, part, positions, y FROM stds WHERE result >= ?"
+        stds = database.execute(query, [self._n_results]) if has_stds else []
         query = "SELECT point, x, y, message FROM results WHERE id >= ? ORDER BY id"
         results = database.execute(query, [self._n_results])
-        stored = ((p, json.loads(x), y, m) for p, x, y, m in results), curves, gradients
+        stored = ((p, json.loads(x), y, m) for p, x, y, m in results), curves, gradients, stds
         for result in restore_results(layout, n_inputs, *stored, first=self._n_results):
             ledger.add_result(result)
         query = "SELECT record FROM sources WHERE id >= ? ORDER BY id"
@@ -305,6 +312,7 @@ class RunFile:
             database.execute("INSERT INTO results VALUES (?, ?, ?, ?, ?)", result)
         database.executemany("INSERT INTO curves VALUES (?, ?, ?, ?)", new["curves"])
         database.executemany("INSERT INTO gradients VALUES (?, ?, ?)", new["gradients"])
+        database.executemany("INSERT INTO stds VALUES (?, ?, ?, ?)", new["stds"])
         (n_sources,) = database.execute("SELECT count(*) FROM sources").fetchone()
         for index, source in enumerate(ledger.sources[n_sources:], n_sources):
             database.execute("INSERT INTO sources VALUES (?, ?)", (index, source.stored()))

@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._domain.domain import Domain
+from .._outputs.additions import as_paired
 from .._outputs.layout import Layout, Told
 from .._outputs.outputs import Outputs
-from .._outputs.resampling import Resampled
-from .._outputs.rows import Failure, WithJacobian
+from .._outputs.resampling import Resampled, Resampler, resample, resample_linearly
+from .._outputs.rows import Failure
 from .._state import Round, RunState, SourceState, goal_in, restore
 from .._types import Array
 from .results import Result, restore_results, stored_results
@@ -51,6 +52,7 @@ class Ledger:
         self._exact: dict[bytes, int] = {}
         self._at: dict[bytes, list[int]] = defaultdict(list)  # a point may be asked for again
         self._told: Counter[int] = Counter()
+        self._has_own_stds = False
         self.levels: list[int] = []  # of each point
         self.total_costs = [0.0]  # the cost of the first results, by their count
         # Proposed points, sorted along an arbitrary direction, to find those near a told one.
@@ -60,6 +62,11 @@ class Ledger:
     @property
     def outputs(self) -> Outputs:
         return self.layout.outputs
+
+    @property
+    def has_stds(self) -> bool:
+        """Whether any run came with standard errors, be it a reused one."""
+        return self._has_own_stds or any(source.has_stds for source in self.sources)
 
     def lay_out(self, layout: Layout) -> None:
         """Take a new layout. If that moves the columns, what was learned of them is forgotten."""
@@ -98,7 +105,7 @@ class Ledger:
         for x, round, state in run["points"]:
             ledger.add_point(np.array(x), round, state)
         ledger.layout = Layout.restore(Outputs.restore(run["outputs"]), run["layout"])
-        stored = run["results"], run["curves"], run["gradients"]
+        stored = run["results"], run["curves"], run["gradients"], run["stds"]
         for result in restore_results(ledger.layout, len(ledger.domain.names), *stored):
             ledger.add_result(result)
         ledger.sources = [Source.restore(text, ledger.domain) for text in run["sources"]]
@@ -217,6 +224,7 @@ class Ledger:
         self._results_of[result.point].append(result)
         self._exact[result.x.tobytes()] = result.point
         self._told[_key(result.x, result.y)] += 1
+        self._has_own_stds |= bool(result.y and result.y.std)
 
     def knows(self, x: Array) -> bool:
         """Whether `x` is queued, pending or has been run."""
@@ -273,13 +281,11 @@ class Ledger:
 
     def as_told(self) -> tuple[Array, list[object]]:
         """Every run, as it might have been told."""
-        names, rows = self.domain.labels or self.domain.names, []
-        for _, _, run, message in self.results:
-            row = Failure(message) if run is None else self.layout.as_told(run)
-            if run and run.gradients:
-                by_name = {names[k]: self.layout.as_told(each) for k, each in run.gradients.items()}
-                row = WithJacobian(row, by_name)
-            rows.append(row)
+        names = self.domain.labels or self.domain.names
+        rows = [
+            Failure(message) if run is None else as_paired(self.layout, run, names)
+            for _, _, run, message in self.results
+        ]
         return np.array([run.x for run in self.results]), rows
 
     def record_repeats(self, X: Array, outcomes: list[Told | Failure]) -> None:
@@ -358,28 +364,40 @@ class Ledger:
                 found[row, axis] = self._row(derivative).known()
         return found
 
+    def stds(self, n_results: int, level: int) -> Array:
+        """The standard errors of the real rows that `table` gives by run. NaN is unknown."""
+        unknown = np.full(self.outputs.width, np.nan)
+        runs = (run for _, ((_, run),) in self._grouped(n_results, False, level))
+        return np.array([self._row(y.std, resample_linearly).y if y.std else unknown for y in runs])
+
     def resampled(
         self, n_results: int | None, average: bool, level: int | None = None
     ) -> tuple[Array, Array, list[Resampled]]:
         """As `table`, but each row has its doubt, and says which positions its run lacks."""
-        runs: dict[tuple[int, int], list[tuple[Array, Resampled]]] = defaultdict(list)
+        groups = self._grouped(n_results, average, level)
+        X = np.reshape([runs[0][0] for _, runs in groups], (len(groups), len(self.domain.names)))
+        rows = [_mean([self._row(run) for _, run in runs]) for _, runs in groups]
+        return np.array([point for point, _ in groups], dtype=int), X, rows
+
+    def _grouped(
+        self, n_results: int | None, average: bool, level: int | None
+    ) -> list[tuple[int, list[tuple[Array, Told]]]]:
+        """For each row of a table: its point, and the inputs and results of its runs."""
+        runs: dict[tuple[int, int], list[tuple[Array, Told]]] = defaultdict(list)
         at: dict[bytes, int] = {}
         for index, result in enumerate(self.results[:n_results]):
             if result.y is not None and level in (None, self.levels[result.point]):
                 first = at.setdefault(self.points[result.point].x.tobytes(), result.point)
                 key = (first, 0) if average else (result.point, index)
-                runs[key].append((result.x, self._row(result.y)))
-        keys = sorted(runs)
-        X = np.reshape([runs[key][0][0] for key in keys], (len(keys), len(self.domain.names)))
-        rows = [_mean([row for _, row in runs[key]]) for key in keys]
-        return np.array([point for point, _ in keys], dtype=int), X, rows
+                runs[key].append((result.x, result.y))
+        return [(key[0], runs[key]) for key in sorted(runs)]
 
-    def _row(self, run: Told) -> Resampled:
+    def _row(self, run: Told, resample: Resampler = resample) -> Resampled:
         if self._rows[0] is not self.layout:
             is_same = self._rows[0].outputs == self.outputs
             self._rows = self.layout, self._rows[1] if is_same else {}
         if id(run) not in (rows := self._rows[1]):
-            rows[id(run)] = self.layout.on_axes(run)
+            rows[id(run)] = self.layout.on_axes(run, resample)
         return rows[id(run)]
 
     def _successes(self, point: int) -> list[Told]:

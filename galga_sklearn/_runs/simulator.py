@@ -3,14 +3,20 @@
 import pickle
 import signal
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
 from .._domain.calling import Caller
-from .._outputs.rows import Failure, WithJacobian, split_rows, with_jacobians
+from .._outputs.rows import Failure, Paired, WithJacobian, WithStd, split_rows, with_jacobians
+from .._outputs.std_rows import StdColumns, with_stds
 from .._program.program import Program
 from .._types import Array
+
+_PAIRS: dict[type[Paired], tuple[Callable[[list[object], object], list[object]], str]] = {
+    WithJacobian: (with_jacobians, "with jac=True, func must return (result, jacobian)"),
+    WithStd: (with_stds, "with noise='std', func must return (result, std)"),
+}
 
 
 def failure_from(error: BaseException) -> Failure:
@@ -25,7 +31,8 @@ class Simulator:
     caller: Caller
     vectorized: bool
     isolate_faults: bool  # rerun a vectorized batch point by point when it raises
-    jac: bool  # whether the function returns a Jacobian too
+    paired: type[Paired] | None  # what the function returns beside its result, if anything
+    std_columns: StdColumns
 
     def __call__(self, X: Array) -> list[object]:
         try:
@@ -36,16 +43,17 @@ class Simulator:
             if len(X) > 1 and self.isolate_faults:
                 return [self(x[None])[0] for x in X]
             return [failure_from(error)] * len(X)
-        if not self.jac or y is None:
-            return self._rows(y, len(X))
+        if (paired := self.paired) is None or y is None:
+            return [*map(self.std_columns.split, self._rows(y, len(X)))]
+        pair_up, rule = _PAIRS[paired]
         if not (isinstance(y, tuple) and len(y) == 2):
-            fault = f"with jac=True, func must return (result, jacobian); got a {type(y).__name__}"
-            return [WithJacobian(row, None, fault) for row in self._rows(y, len(X))]
+            fault = f"{rule}; got a {type(y).__name__}"
+            return [paired(row, None, fault) for row in self._rows(y, len(X))]
         rows = self._rows(y[0], len(X))
         try:
-            return with_jacobians(rows, y[1]) if self.vectorized else [WithJacobian(*y)]
+            return pair_up(rows, y[1]) if self.vectorized else [paired(*y)]
         except ValueError as error:
-            return [WithJacobian(row, None, str(error).rstrip(".")) for row in rows]
+            return [paired(row, None, str(error).rstrip(".")) for row in rows]
 
     def _rows(self, y: object, n_points: int) -> list[object]:
         return split_rows(y, n_points) if self.vectorized and y is not None else [y] * n_points

@@ -61,7 +61,7 @@ class Source:
         record = json.loads(text)
         inputs = {name: read_input(name, *each) for name, each in record["inputs"].items()}
         layout = Layout.restore(Outputs.restore(record["outputs"]), record["layout"])
-        tables = (record[key] for key in ("results", "curves", "gradients"))
+        tables = (record.get(key, []) for key in ("results", "curves", "gradients", "stds"))
         stored: list[Any] = [[[*map(_with_bytes, row)] for row in rows] for rows in tables]
         results = list(restore_results(layout, len(inputs), *stored))
         return cls(inputs, layout, results, domain=domain, **{k: record[k] for k in _AS_THEY_ARE})
@@ -70,6 +70,10 @@ class Source:
     def runs(self) -> list[Told]:
         """A source has no failed runs, since their cause may have been mended."""
         return [run.y for run in self.results if run.y]
+
+    @cached_property
+    def has_stds(self) -> bool:
+        return any(run.std for run in self.runs)
 
     def columns(self) -> dict[str, list[object]]:
         """Each run's value of every input that is known, as the user would write it."""

@@ -1,7 +1,7 @@
 """A time-out for a Python simulator, which can only be kept by killing its process."""
 
 from concurrent.futures import BrokenExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from .._types import Array
 from .processes import Processes
@@ -16,7 +16,7 @@ class TimedSimulator(Simulator):
     processes: Processes
 
     def __call__(self, X: Array) -> list[object]:
-        task = Simulator(self.caller, self.vectorized, self.isolate_faults, self.jac).remote
+        task = Simulator(*(getattr(self, each.name) for each in fields(Simulator))).remote
         process, loading = self.processes.submit(callable, task)
         loading.result()  # the time to start the process and import the simulator does not count
         try:

@@ -1,12 +1,14 @@
 """The sampler's methods for users who run the simulator themselves."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._labels import check_same_rows, column_names
-from .._outputs.rows import split_rows, with_jacobians
+from .._outputs.rows import WithStd, split_rows, with_jacobians
+from .._outputs.std_rows import with_stds
 from .._runs.file import RunFile
 from .._runs.ledger import DROPPED, FAILED, PENDING, QUEUED
 from .._session.planning import Plan
@@ -56,6 +58,7 @@ class AskAndTell(FittedAttributes):
         *,
         rounding: ArrayLike | None = None,
         jac: ArrayLike | None = None,
+        std: ArrayLike | Mapping[str, object] | None = None,
     ) -> Self:
         """Record runs, in any order, whether or not they were asked for.
 
@@ -70,6 +73,10 @@ class AskAndTell(FittedAttributes):
         jac : array-like of shape (n, K, D), or list of dicts or DataFrames, optional
             Each run's Jacobian, in your own units. Labels may name the outputs and the inputs. NaN
             is unknown, and so is whatever the labels leave out.
+        std : float, array-like, dict or DataFrame, optional
+            Each result's own standard error, in any form that `y` takes, or else one for all, for
+            each run or for each output. NaN is unknown, and so is whatever the labels leave out.
+            It means that the simulator is random, as `noise="auto"` does.
 
         Returns
         -------
@@ -79,7 +86,7 @@ class AskAndTell(FittedAttributes):
         if session.ledger.domain.labels is None or rounding is not None:
             session.refresh()  # another process may have labelled the inputs
         points, labels = self._read_runs(session, X, y, rounding)
-        session.tell(points, self._read_results(session, len(points), y, jac), labels)
+        session.tell(points, self._read_results(session, X, len(points), y, jac, std), labels)
         return self
 
     def should_stop(self) -> bool:
@@ -152,9 +159,19 @@ class AskAndTell(FittedAttributes):
         return points, labels
 
     @staticmethod
-    def _read_results(session: Session, n_points: int, y: object, jac: object) -> list[object]:
-        session.settings.check_can_use("jac" * (jac is not None))
-        return with_jacobians(split_rows(y, n_points), jac)
+    def _read_results(
+        session: Session, X: object, n_points: int, y: object, jac: object, std: object
+    ) -> list[object]:
+        settings = session.settings
+        settings.check_can_use("jac" * (jac is not None))
+        rows = [settings.std_columns.split(row, std is None) for row in split_rows(y, n_points)]
+        if std is None:
+            return with_jacobians(rows, jac)
+        settings.check_can_use_stds(has_jacobians=jac is not None)
+        if any(isinstance(row, WithStd) for row in rows):
+            raise ValueError("y has the standard errors that noise names, so leave std out.")
+        check_same_rows(X, y, std)
+        return with_stds(rows, std, session.ledger.outputs.names or [])
 
     def _move(self, X: ArrayLike | None, old: str, new: str) -> Self:
         session, domain = self._current(), self.domain_

@@ -33,8 +33,8 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         )
     if state["_format"] == 1 and state["_run"]:  # from before there were curves
         state = state | {"_run": state["_run"] | {"curves": [], "layout": None}}
-    if state["_format"] <= 2 and state["_run"]:
-        state = state | {"_run": state["_run"] | {"gradients": [], "sources": []}}
+    if state["_run"]:  # these came with format 3
+        state = state | {"_run": {"gradients": [], "sources": [], "stds": []} | state["_run"]}
     return dict(state)
 
 

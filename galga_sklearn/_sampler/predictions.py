@@ -190,6 +190,7 @@ class Predictions(FittedAttributes):
         check_same_rows(X, y)
         session = self._started()
         layout, results = session.ledger.layout, split_rows(y, n_points)
+        results = [session.settings.std_columns.split(each, must_have=False) for each in results]
         runs, seen = read_results(layout, results, session.settings.partial)
         if seen.outputs.width != layout.outputs.width:
             raise ValueError("y has complex values or arrays where no run so far had any.")

@@ -47,7 +47,7 @@ class Reuse(SessionHolder):
         ('converged', True)
         """
         old, session = self._read_source(source), self._resume()
-        sources, left_out = new_sources(old, session.ledger, fixed)
+        sources, left_out = new_sources(old, session.ledger, fixed, session.settings.std_columns)
         session.add_sources(sources)
         self._adopt(session)
         if self.func is not None:  # or else `fit` would take it for another one, and start afresh

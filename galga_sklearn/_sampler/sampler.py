@@ -90,9 +90,11 @@ class GALGASampler(
         For results that have no labels of their own. They replace a run file's names.
     partial : bool, default=False
         Whether a NaN spoils only its own output. `predict` gives NaN where that is undefined.
-    noise : "auto", float, array or dict, optional
+    noise : "auto", "std", float, array or dict, optional
         For a random simulator, whose mean the claim is then about. "auto" learns the level, which
-        may vary over the domain. Numbers are standard deviations, given as for `rtol`.
+        may vary over the domain. Numbers are standard deviations, given as for `rtol`. With
+        "std", `func` returns `(result, std)`, with each run's own standard errors. In a dict, text
+        names the entry of a result that holds them, and is no output: `{"flux": "flux_err"}`.
     axes : array, or dict of name to array, optional
         The positions at which `predict` gives each `Curve`, and at which the claim is made. By
         default they are chosen from the runs. For a plain array, they say where its numbers lie.
@@ -135,7 +137,7 @@ class GALGASampler(
         verbose: int = 0,
         output_names: Sequence[str] | None = None,
         partial: bool = False,
-        noise: str | ArrayLike | Mapping[str, ArrayLike] | None = None,
+        noise: str | ArrayLike | Mapping[str, ArrayLike | str] | None = None,
         axes: ArrayLike | Mapping[str, ArrayLike] | None = None,
         along: str | None = None,
         jac: bool = False,
@@ -174,6 +176,7 @@ class GALGASampler(
         max_time: float | None = None,
         timeout: float | None = None,
         jac: ArrayLike | None = None,
+        std: ArrayLike | Mapping[str, object] | None = None,
     ) -> Self:
         """Run the simulator until the sampler should stop.
 
@@ -199,6 +202,9 @@ class GALGASampler(
             other processes, and is refused with an `executor` or a backend that cannot kill it.
         jac : array-like of shape (n, K, D), optional
             The Jacobian of each row of `y`, in any form that `tell` takes.
+        std : float, array-like, dict or DataFrame, optional
+            The standard errors of `y`, in any form that `tell` takes. They mean that the simulator
+            is random.
 
         Returns
         -------
@@ -210,6 +216,11 @@ class GALGASampler(
             raise ValueError(
                 "fit was given jac without y. For Jacobians from func, set jac=True on the sampler."
             )
+        if y is None and std is not None:
+            raise ValueError(
+                "fit was given std without y. For standard errors from func, set noise='std' on "
+                "the sampler."
+            )
         if executor is not None and not hasattr(executor, "submit"):
             raise ValueError(f"executor must be a concurrent.futures executor; got {executor!r}.")
         if callback is not None and not callable(callback):
@@ -219,7 +230,7 @@ class GALGASampler(
         check_timeout(timeout)
         if timeout is not None and not isinstance(self.func, Program):
             check_can_kill(executor)
-        session = self._resume() if X is None else self._start_from(X, y, jac)
+        session = self._resume() if X is None else self._start_from(X, y, jac, std)
         if self.func is None:
             session.trust_sources()
         if self.func is None and not session.ledger.n_nodes:
@@ -305,7 +316,7 @@ class GALGASampler(
             names = defaults.keys() - {"func"} if run["is_current"] else ()
             self._opened_with = {name: getattr(self, name) for name in names}
 
-    def _start_from(self, X: ArrayLike, y: ArrayLike | None, jac: ArrayLike | None) -> Session:
+    def _start_from(self, X: ArrayLike, y: ArrayLike | None, jac: object, std: object) -> Session:
         session = self._open(None, self._domain() or Domain(Domain.around(X), self.log_scale))
         ledger, (points, labels) = session.ledger, self._read_runs(session, X, y)
         given = {ledger.find(x) for x in points}
@@ -314,7 +325,7 @@ class GALGASampler(
         if y is None:
             session.enqueue(points, labels)
         else:
-            session.tell(points, self._read_results(session, len(points), y, jac), labels)
+            session.tell(points, self._read_results(session, X, len(points), y, jac, std), labels)
         previous = getattr(self, "_session", None)
         if previous and not previous.file and previous.ledger.domain == ledger.domain:
             session.add_sources([source for source, _ in previous.ledger.waiting_sources()])

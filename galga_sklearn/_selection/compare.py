@@ -16,6 +16,7 @@ from .._domain.domain import Domain
 from .._exceptions import ExtrapolationWarning
 from .._labels import check_same_rows
 from .._loop.simulating import simulator_for
+from .._outputs.additions import as_paired, with_additions
 from .._outputs.layout import Layout
 from .._outputs.results import read_results
 from .._outputs.rows import Failure, split_rows
@@ -174,7 +175,10 @@ class _SharedRuns:
     def read(self, rows: list[object]) -> list[object]:
         """The rows with their outputs in one order, whichever design or test set they are of."""
         outcomes, self.layout = read_results(self.layout, rows, self.partial)
-        return [y if isinstance(y, Failure) else self.layout.as_told(y) for y in outcomes]
+        outcomes, fault = with_additions(self.layout, rows, outcomes, [], None)
+        if fault:
+            raise ValueError(fault)
+        return [y if isinstance(y, Failure) else as_paired(self.layout, y, []) for y in outcomes]
 
     @staticmethod
     def _run(simulator: Simulator, X: Array) -> list[object]:

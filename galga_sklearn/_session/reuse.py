@@ -5,6 +5,7 @@ import numpy as np
 from .._outputs.jacobian import read_jacobian
 from .._outputs.layout import Told
 from .._outputs.results import read_results
+from .._outputs.stds import read_std
 from .._runs.ledger import DONE, UNASKED, Ledger
 from .._runs.related import translated
 from .._runs.results import Result
@@ -32,7 +33,8 @@ def take_in(settings: Settings, ledger: Ledger, source: Source, state: SourceSta
                 if old_names[axis] in names
             }
             known = read_jacobian(layout, result, gradients, names, None) if gradients else {}
-            found.append((x, told._replace(gradients=known)))
+            std = run.std and read_std(layout, result, translated(old, run.std, layout)[0])
+            found.append((x, told._replace(gradients=known, std=std)))
     ledger.lay_out(layout.covering(ledger.told(), [run for _, run in found]))
     state.results = [len(ledger.results), len(ledger.results) + len(found)]
     for x, run in found:

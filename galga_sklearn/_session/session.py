@@ -9,10 +9,11 @@ import numpy as np
 
 from .._domain.domain import Domain
 from .._exceptions import ConflictWarning, RunFileError
-from .._outputs.jacobian import read_jacobian
+from .._outputs.additions import with_additions
 from .._outputs.layout import Layout, Told
+from .._outputs.outputs import Outputs
 from .._outputs.results import read_results
-from .._outputs.rows import Failure, WithJacobian
+from .._outputs.rows import Failure
 from .._outputs.sweeps import shifted_column
 from .._runs.budget import room_under
 from .._runs.file import RunFile
@@ -56,8 +57,11 @@ class Session:
         if ledger is None:
             raise ValueError("bounds is needed, unless fit is given an X to take the range of.")
         _check_predicates(ledger)
-        settings.check_can_use("a Fidelity" * bool(ledger.domain.fidelity))
-        layout = ledger.layout.under(settings.output_names, *settings.of_curves, ledger.told())
+        if ledger.domain.fidelity:
+            settings.check_can_use_levels()
+        settings.imply_noise(ledger.has_stds)
+        names = _output_names(settings, ledger.layout.told)
+        layout = ledger.layout.under(names, *settings.of_curves, ledger.told())
         settings.check_against(layout.outputs)
         self.settings, self.ledger, self.stop = settings, ledger, Stop(settings, ledger)
         self.warned: set[str] = set()
@@ -79,9 +83,11 @@ class Session:
         if self.file is not None:
             with uninterrupted():
                 self.file.refresh(self.ledger)
-                self._keep_own_axes()
+                self._follow_the_ledger()
 
     def add_sources(self, sources: list[Source]) -> None:
+        if any(source.has_stds for source in sources):
+            self.settings.check_can_use_stds()
         if sources:
             with self.editing():
                 self.ledger.sources += sources
@@ -143,7 +149,8 @@ class Session:
         ledger = self.ledger
         with self.editing(even_if_unsaved=True):
             outcomes, layout = self._read(rows, made_by_fit)
-            outcomes, fault = self._with_gradients(layout, rows, outcomes)
+            inputs = ledger.domain.labels or ledger.domain.names, ledger.domain.level_axis
+            outcomes, fault = with_additions(layout, rows, outcomes, *inputs)
             if fault and not made_by_fit:
                 raise ValueError(fault)
             new = [outcome for outcome in outcomes if isinstance(outcome, Told)]
@@ -151,7 +158,9 @@ class Session:
             is_news = (outputs := layout.outputs) != ledger.outputs
             if is_news and not made_by_fit:
                 self.settings.check_against(outputs)
-            n_points = len(ledger.points)
+            n_points, n_results = len(ledger.points), len(ledger.results)
+            with_std = [run for run in new if run.std]
+            self.settings.imply_noise(ledger.has_stds or bool(with_std))
             ledger.lay_out(layout)
             ledger.label_inputs(labels)
             conflicts = self.settings.noise.record(ledger, X, outcomes)
@@ -159,7 +168,8 @@ class Session:
             with suppress(ValueError) if is_news else ExitStack():  # a wrong setting is named below
                 settle(self.settings, ledger)
         if fault:
-            raise ValueError(f"{fault} The result is kept: mend func, and call fit again.")
+            mend = "func or noise" if self.settings.noise.keeps_repeats else "func"
+            raise ValueError(f"{fault} The result is kept: mend {mend}, and call fit again.")
         if is_news:
             try:
                 self.settings.check_against(outputs)
@@ -169,6 +179,8 @@ class Session:
                     "call fit again."
                 ) from None
         self._warn_of_sweeps(new)
+        if len(ledger.results) < n_results + len(outcomes):
+            self._warn_of_late_stds(with_std)
         if conflicts:
             warnings.warn(
                 f"Rows {conflicts[:10]} repeat points that were told before with a different "
@@ -261,8 +273,11 @@ class Session:
                         if not even_if_unsaved:
                             raise
                         failure = error
-                    self._keep_own_axes()
-                    yield
+                    self._follow_the_ledger()
+                    try:
+                        yield
+                    finally:
+                        self.settings.imply_noise(self.ledger.has_stds)
                 if failure is not None:
                     raise failure
             except RunFileError:
@@ -281,23 +296,16 @@ class Session:
                 "return NaN and set partial=True."
             ) from None
 
-    def _with_gradients(
-        self, layout: Layout, rows: list[object], outcomes: list[Told | Failure]
-    ) -> tuple[list[Told | Failure], str]:
-        """The outcomes with their gradients, and what is wrong with the first that has none."""
-        domain, faults, outcomes = self.ledger.domain, [], list(outcomes)
-        for index, (row, run) in enumerate(zip(rows, outcomes, strict=True)):
-            if isinstance(row, WithJacobian) and isinstance(run, Told):
-                try:
-                    if row.fault:
-                        raise ValueError(row.fault)
-                    inputs = domain.labels or domain.names, domain.level_axis
-                    gradients = read_jacobian(layout, row.result, row.jacobian, *inputs)
-                    outcomes[index] = run._replace(gradients=gradients)
-                except (TypeError, ValueError) as error:
-                    which = f" of row {index}" * (len(rows) > 1)
-                    faults.append(f"The Jacobian{which} cannot be read: {str(error).rstrip('.')}.")
-        return outcomes, next(iter(faults), "")
+    def _warn_of_late_stds(self, runs: list[Told]) -> None:
+        """A recorded run never changes, and one that is told again is ignored."""
+        if runs:
+            known = {run.numbers().tobytes() for run in self.ledger.told() if run.std}
+            if n_late := sum(run.numbers().tobytes() not in known for run in runs):
+                warnings.warn(
+                    f"{n_late} run(s) were told before without standard errors, and stay so. To "
+                    "use these, tell the runs to a new sampler, with another checkpoint if any.",
+                    stacklevel=4,
+                )
 
     def _warn_of_sweeps(self, runs: list[Told]) -> None:
         for run in () if "sweep" in self.warned else runs:
@@ -311,9 +319,10 @@ class Session:
                 )
                 return
 
-    def _keep_own_axes(self) -> None:
-        """Another process may have written the file with other ones."""
+    def _follow_the_ledger(self) -> None:
+        """Another process may have written the file with other axes, or with standard errors."""
         ledger = self.ledger
+        self.settings.imply_noise(ledger.has_stds)
         ledger.lay_out(ledger.layout.under([], *self.settings.of_curves, ledger.told()))
 
     def _hand_out(self, size: int, exactly: bool) -> list[int]:
@@ -332,6 +341,17 @@ class Session:
                 ledger.set_state(point, QUEUED)
             raise
         return points
+
+
+def _output_names(settings: Settings, outputs: Outputs) -> list[str]:
+    """The names that the settings give to a run's outputs. No standard error may be among those."""
+    columns = settings.std_columns
+    for column in columns.held_by(outputs):
+        raise ValueError(
+            f"noise has the column {column!r}, but the runs so far hold that as an output. Start "
+            "a new run with this noise, and reuse those runs."
+        )
+    return settings.output_names or ([] if outputs.parts else columns.without(outputs.names or []))
 
 
 def _check_predicates(ledger: Ledger) -> None:

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._domain.domain import Domain
+from .._outputs.additions import with_additions
+from .._outputs.layout import Layout, Told
+from .._outputs.results import read_results
+from .._outputs.std_rows import StdColumns
 from .._runs.ledger import Ledger
 from .._runs.source import Source
 
@@ -15,7 +19,9 @@ TAKEN_BEFORE = "they had been taken in before"
 _N_PROBES = 1024  # give the share of the domain that a source covered to a few percent
 
 
-def new_sources(old: Ledger, ledger: Ledger, fixed: object) -> tuple[list[Source], Counter[str]]:
+def new_sources(
+    old: Ledger, ledger: Ledger, fixed: object, std_columns: StdColumns
+) -> tuple[list[Source], Counter[str]]:
     """The runs of `old` and of its own sources that are of use, and why the others are not."""
     given, left_out = _read_fixed(fixed), Counter[str]()
     names, ours = _names(old.domain, ledger.domain), ledger.domain.labels or ledger.domain.names
@@ -34,6 +40,7 @@ def new_sources(old: Ledger, ledger: Ledger, fixed: object) -> tuple[list[Source
     found = [Source(inputs, old.layout, own, had, held, tests, share, ledger.domain)]
     for each in old.sources_not_refuted():
         found.append(replace(each, had=had | each.had, held=held, share=0.0, domain=ledger.domain))
+    found = [_with_stds_apart(source, std_columns) for source in found]
     seen, sources = {key for source in ledger.sources_not_refuted() for key in _keys(source)}, []
     for source in (each for each in found if each.results):
         kept, keys = [], _keys(source)
@@ -47,6 +54,21 @@ def new_sources(old: Ledger, ledger: Ledger, fixed: object) -> tuple[list[Source
         seen |= set(keys)
         sources += [replace(source, results=kept)] if kept else []
     return sources, left_out
+
+
+def _with_stds_apart(source: Source, columns: StdColumns) -> Source:
+    """The source, if it had as outputs what this problem takes for their standard errors."""
+    if not columns.held_by((old := source.layout).told):
+        return source
+    rows = [columns.split(old.as_told(run), must_have=False) for run in source.runs]
+    outcomes, layout = read_results(Layout(along=old.along), rows, partial=True)
+    outcomes, fault = with_additions(layout, rows, outcomes, [], None)
+    if fault:
+        raise ValueError(f"The source's runs do not suit noise. {fault}")
+    pairs = zip(source.results, outcomes, strict=True)
+    results = [run._replace(y=y) for run, y in pairs if isinstance(y, Told)]
+    layout = layout.covering([], [run.y for run in results if run.y])
+    return replace(source, layout=layout, results=results)
 
 
 def _read_fixed(fixed: object) -> dict[str, Any]:

@@ -61,7 +61,6 @@ def test_the_flag_and_the_file_declare_the_same_levels(galga, flag, levels):
     [
         (LEVELS, "unless you set --estimator auto"),
         ([*LEVELS, *AUTO, "--strategy", "sobol"], "unless you set --strategy guided"),
-        ([*LEVELS, *AUTO, "--noise", "auto"], "with --noise"),
         ([*LEVELS, "--input", "m=fidelity:1=1,2=2"], "Only one input can be a fidelity input"),
         (["--input", "n=fidelity:4,16"], "LEVEL=COST"),
         (["--input", "n=fidelity:4=1,4.0=2,8=3"], "different levels"),
