@@ -116,6 +116,13 @@ class Settings:
             printed = re.sub(r" at 0x\w+|\s", "", repr(self._given_estimator))
         return "..." not in printed and vars(stored) == vars(self.goal) | {"estimator": printed}
 
+    def keep_order_in(self, stored: dict[str, Any]) -> None:
+        """Go on with a run file's place for each column of standard errors, unless it has moved."""
+        columns = StdColumns(self.std_columns.of, stored.get("output_names", []))
+        is_same = self.output_names in ([], columns.without(columns.given_names))
+        if is_same and columns.are_among_names and not self.std_columns.are_among_names:
+            self.std_columns, self.stored["output_names"] = columns, columns.given_names
+
     def imply_noise(self, has_stds: bool) -> None:
         """Runs with standard errors show that the simulator is random, even if `noise` is unset."""
         if self.declared_noise.stored is None and has_stds != self.noise.keeps_repeats:

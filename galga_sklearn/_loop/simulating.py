@@ -32,7 +32,7 @@ def simulator_for(
             )
         _check_names(session, func.output_names)
         func = func.over(domain, settings.tolerance.given[0], settings.partial)._within(timeout)
-        timeout = None
+        func, timeout = func._with_stds(set(settings.std_columns.of.values())), None
     caller = Caller(func, domain.labels or domain.names, domain.inputs)
     paired = WithJacobian if settings.jac else WithStd if is_from_func else None
     job = caller, vectorized, settings.on_error == "skip", paired, settings.std_columns

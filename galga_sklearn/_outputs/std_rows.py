@@ -57,11 +57,19 @@ class StdColumns:
             return WithStd(result, None, fault)
         entries = dict(zip(labels, values, strict=True))
         std = {name: entries[k] for name, k in self.of.items() if {name, k} <= entries.keys()}
+        for unread in (each for each in std.values() if isinstance(each, Failure)):
+            return WithStd(result, None, unread.message)
         return WithStd(result, std or None) if len(kept) < len(labels) else row
 
     @property
     def are_among_names(self) -> bool:
         return self.without(self.given_names) != self.given_names
+
+
+def is_by_run(std: Any, *tables: Any) -> bool:
+    """Whether `std` is a Series with the row labels of one of the tables."""
+    indexes = [table.index for table in tables if hasattr(table, "iloc")]
+    return hasattr(std, "iloc") and std.ndim == 1 and any(map(std.index.equals, indexes))
 
 
 def with_stds(rows: list[object], std: Any, names: list[str] | None = None) -> list[object]:
@@ -73,7 +81,7 @@ def with_stds(rows: list[object], std: Any, names: list[str] | None = None) -> l
         return rows
     if isinstance(std, bool | str):
         raise ValueError(f"std must be the standard errors themselves; got {std!r}.")
-    example = next((row for row in rows if not (row is None or isinstance(row, Failure))), None)
+    example = next(filter(_has_numbers, rows), None)
     own = _for_each_run(std, len(rows), example, names, "std")
     pairs = zip(rows, own, strict=True)
     return [row if isinstance(row, Failure) else WithStd(row, each) for row, each in pairs]
@@ -124,6 +132,14 @@ def _has_columns(std: Any, n: int, names: list[str]) -> bool:
 def _labelled(labels: list[Any], values: list[Any]) -> object:
     is_distinct = len(set(labels)) == len(labels)
     return dict(zip(labels, values, strict=True)) if is_distinct else Row(labels, values)
+
+
+def _has_numbers(result: object) -> bool:
+    """Whether a result shows its outputs. One NaN may stand for all of a failed run's."""
+    with suppress(ValueError):
+        values = [] if isinstance(result, Failure) else labelled_values(result)[1]
+        return any(np.isfinite(numbers_of(each)).any() for each in values)
+    return False
 
 
 def _counts(result: object) -> list[int]:

@@ -239,6 +239,11 @@ class Program:
         self._timeout = min(filter(None, (timeout, self._timeout)), default=None)
         return self
 
+    def _with_stds(self, names: Collection[str]) -> Self:
+        """Tell a copy from `over` which outputs are standard errors, which never fail a run."""
+        self._reader.stds = names
+        return self
+
     def _interrupt(self) -> None:
         """End the runs of this copy that other threads or processes are making."""
         if self._stop_file is not None and self._stop_file.parent.is_dir():
@@ -313,7 +318,7 @@ class Program:
     def _checked(self, result: Result) -> Result:
         """A NaN or a column that is cut short is a failed run, whose folder is worth keeping."""
         named = result if isinstance(result, Mapping) else {"the output": result}
-        finite = {name: _has_values(values) for name, values in named.items()}
+        finite = {k: _has_values(v) for k, v in named.items() if k not in self._reader.stds}
         gaps = [name for name, each in finite.items() if not each.all()]
         if not (self._partial and any(map(np.any, finite.values()))) and gaps:
             raise ValueError(f"there is NaN or inf in {', '.join(gaps)}")

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from io import BytesIO
 from itertools import chain
 from pathlib import Path
@@ -14,6 +14,7 @@ from .._csv.numbers import count_numbers, plain, read_number
 from .._csv.sheet import Sheet, read_sheet
 from .._csv.text import decodings, keyed_format, label, marked_encoding, split_lines
 from .._outputs.curve import Curve, from_rows
+from .._outputs.rows import Failure
 from .._types import Array
 from .numerals import as_number
 from .patterns import compiled, find_all, find_one
@@ -33,6 +34,7 @@ class Reader:
     """Reads the wanted outputs. `results` is the name of the results file, if there is one."""
 
     along: str | None = None  # which older pickles lack
+    stds: Collection[str] = ()  # if one cannot be read, it is a `Failure` and the rest stands
 
     def __init__(self, outputs: Wanted, results: str | None, along: str | None = None) -> None:
         self.kind = keyed_format(results)
@@ -63,14 +65,27 @@ class Reader:
             raise ValueError(f"the results have no {self.along!r}, but {list(found)[:20]}")
         positions: Any = found.pop(self.along)
         for name, values in found.items():
-            is_column = np.ndim(values) or (self.kind == ".csv" and name not in self.patterns)
-            if is_column and np.shape(values)[-1:] != np.shape(positions)[-1:]:
-                raise ValueError(
-                    f"{name} has {np.size(values)} numbers, but {self.along} has "
-                    f"{np.size(positions)}, so their rows cannot be paired"
-                )
-            found[name] = from_rows(positions, values, self.along) if is_column else values
+            if not isinstance(values, Failure):
+                found[name] = self._tried(self._along, name, values, positions)
         return found
+
+    def _along(self, name: str, values: Any, positions: Any) -> Any:
+        if not (np.ndim(values) or (self.kind == ".csv" and name not in self.patterns)):
+            return values
+        if np.shape(values)[-1:] != np.shape(positions)[-1:]:
+            raise ValueError(
+                f"{name} has {np.size(values)} numbers, but {self.along} has "
+                f"{np.size(positions)}, so their rows cannot be paired"
+            )
+        return from_rows(positions, values, str(self.along))
+
+    def _tried(self, read: Callable[..., Any], name: str, *arguments: object) -> Any:
+        try:
+            return read(name, *arguments)
+        except ValueError as error:
+            if name not in self.stds:
+                raise
+            return Failure(str(error))
 
     def _check_along(self, along: object) -> None:
         if not (isinstance(along, str) and along):
@@ -102,14 +117,17 @@ class Reader:
         if self.kind and (self.names is None or len(self.patterns) < len(self.names)):
             named = _json(data, keys) if self.kind == ".json" else _csv(data, keys)
         for name in self.names or named:
-            try:
-                values = self._find(name, data, named)
-            except ValueError as error:
-                raise ValueError(f"for {name!r}, {error}") from None
-            found[name] = values if values.ndim else values.item()
+            found[name] = self._tried(self._value, name, data, named)
         if not found:
             raise ValueError(f"{path.name} has no outputs")
         return found
+
+    def _value(self, name: str, data: bytes, named: dict[str, object]) -> object:
+        try:
+            values = self._find(name, data, named)
+        except ValueError as error:
+            raise ValueError(f"for {name!r}, {error}") from None
+        return values if values.ndim else values.item()
 
     def _find(self, name: str, data: bytes, named: dict[str, object]) -> Array:
         if name in self.patterns:

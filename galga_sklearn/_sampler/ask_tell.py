@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._labels import check_same_rows, column_names
-from .._outputs.rows import WithStd, split_rows, with_jacobians
-from .._outputs.std_rows import with_stds
+from .._outputs.rows import WithStd, rows_of, split_rows, with_jacobians
+from .._outputs.std_rows import is_by_run, with_stds
 from .._runs.file import RunFile
 from .._runs.ledger import DROPPED, FAILED, PENDING, QUEUED
 from .._session.planning import Plan
@@ -171,6 +171,8 @@ class AskAndTell(FittedAttributes):
         if any(isinstance(row, WithStd) for row in rows):
             raise ValueError("y has the standard errors that noise names, so leave std out.")
         check_same_rows(X, y, std)
+        if n_points > 1 and is_by_run(std, X, y):
+            return with_stds(rows, rows_of(std))
         return with_stds(rows, std, session.ledger.outputs.names or [])
 
     def _move(self, X: ArrayLike | None, old: str, new: str) -> Self:

@@ -60,6 +60,7 @@ class Session:
         if ledger.domain.fidelity:
             settings.check_can_use_levels()
         settings.imply_noise(ledger.has_stds)
+        settings.keep_order_in(self.file.settings if self.file else {})
         names = _output_names(settings, ledger.layout.told)
         layout = ledger.layout.under(names, *settings.of_curves, ledger.told())
         settings.check_against(layout.outputs)

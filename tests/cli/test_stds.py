@@ -92,6 +92,7 @@ def test_a_sweep_has_stds_in_its_rows_or_beside_each_position(galga):
 )
 def test_a_command_gives_stds(galga, outputs, words):
     galga(*INIT, "--outputs", *outputs)
+    galga("init", "--quantile=0.9")  # which must not forget the order
     galga("run", "--quiet", *words, code=3)
     sampler = loaded()
     assert_allclose(np.c_[sampler.y_, stds_of(sampler)], sampler.X_ * [2, 0.1], 1e-4)

@@ -37,6 +37,7 @@ def labelled(values, at=(400, 500)):
         (Y, [[1], [2], [3]], [[1, 1], [2, 2], [3, 3]]),
         (Y, [1, 2], [[1, 2]] * 3),
         (Y, [[1, 2]], [[1, 2]] * 3),
+        ([nan, None, Y[2]], [1, 2], [[1, 2]]),
         (Y, [None, S[1], nan], [[nan, nan], S[1], [nan, nan]]),
         (Y, np.ma.masked_less(S, 0.25), [[nan, nan], *S[1:]]),
         (Y, S_FRAME, S),
@@ -63,6 +64,11 @@ def labelled(values, at=(400, 500)):
 )
 def test_stds_come_in_any_form_of_the_results(y, std, expected):
     assert_allclose(stds_of(told(y, std)), expected)
+
+
+def test_a_series_with_the_labels_of_the_rows_has_a_std_for_each_run():
+    frame = pd.DataFrame(np.ones((3, 3)), index=[2, 0, 1])
+    assert_allclose(stds_of(told(frame, pd.Series([1, 2, 3], frame.index))).T, [[1, 2, 3]] * 3)
 
 
 def test_labels_of_stds_refer_to_output_names():

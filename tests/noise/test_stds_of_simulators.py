@@ -104,6 +104,24 @@ def test_a_report_gives_stds():
         sampler_of(program, noise="std").fit()
 
 
+def report_with(ending):
+    report = ["awk", f'BEGIN {{ print "flux =", 2 * {{x}}, "{ending}" }}']
+    return Program(report, outputs={"flux": r"flux = (\S+)", "flux_err": r"\+- (\S+)"})
+
+
+def test_a_report_with_an_unknown_std_is_a_good_run():
+    sampler = sampler_of(report_with("+- NaN"), noise=COLUMN).fit()
+    assert (len(sampler.X_), stds_of(sampler)) == (16, None)
+
+
+@pytest.mark.parametrize("ending", ["", "+- ******"])
+def test_a_report_outlives_a_std_that_cannot_be_read(ending):
+    sampler = sampler_of(report_with(ending), noise=COLUMN)
+    with pytest.raises(ValueError, match=r"for 'flux_err', .* The result is kept"):
+        sampler.fit()
+    assert_allclose(sampler.y_, [2 * sampler.X_[0]], 1e-4)
+
+
 def test_a_programs_sweep_gives_stds():
     rows = ["awk", "BEGIN { for (t = 2; t >= 0; t--) print t, {x} + t, t / 10 }"]
     program = Program(rows, outputs=["t", "flux", "flux_err"], along="t")
