@@ -110,6 +110,8 @@ def _with_basis(
     if skeleton:
         y, logged = y[:, skeleton], is_logged & can_log(y[:, skeleton])
         y, allowed = with_logs(y, logged), in_logs(allowed[:, skeleton], y, logged)
+    if skeleton != structure.skeleton:
+        structure = structure.for_other_columns()
     units = typical(allowed, y)
     structure = replace(
         structure, skeleton=skeleton, is_logged=is_logged, units=units.tolist(), n_outputs=n_outputs

@@ -36,7 +36,8 @@ class ModelAverage:
         self.weights = np.array([c.weight for c in used])
         own = gradients and gradients.of_outputs(columns)
         self.posteriors = [
-            Posterior(c.kernel(X.shape[1]), X, y, duplicates, gradients=own) for c in used
+            Posterior(c.kernel(X.shape[1]), X, y, duplicates, gradients=own, optimism=c.optimism)
+            for c in used
         ]
 
     def mean(self, of: Callable[[Posterior], Array]) -> Array:

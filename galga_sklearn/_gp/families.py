@@ -12,6 +12,7 @@ from .._types import Array
 from .profiles import Profile, cubic, gaussian, matern32, matern52, matern72
 from .warps import ExponentialWarp, PowerWarp
 
+SWITCHED_OFF = -50.0  # the log inverse length of an input that has no effect
 _MOST_CURVED = 4  # inputs, above which a quadratic ridge has too many terms to learn
 _MOST_ROTATED = 10  # inputs, above which a rotation has too many parameters to learn
 _MOST_ADDITIVE = 24  # inputs with gradients, since the time then grows with their cube
@@ -34,6 +35,10 @@ class Family(NamedTuple):
     plain: bool = False  # it has only the parameters of `GPRegressor`, and interpolates exactly
     log: bool = False  # whether a plain kernel models the logarithm of positive outputs
     gradients: bool = False  # it has a nugget for the gradients along each input
+    free: bool = False  # its nugget is as large as the data show, and its priors suit many inputs
+    bare: bool = False  # it warps no input and transforms no output
+    directions: int = 0  # z has so many further coordinates, each a weighted sum of the others
+    dense: bool = False  # all inputs have one length scale, so only the directions tell them apart
 
     @property
     def warp(self) -> type[ExponentialWarp] | type[PowerWarp]:
@@ -42,7 +47,9 @@ class Family(NamedTuple):
     def suits(self, n_dims: int) -> bool:
         """Whether it can be learned, and differs from every other family, in so many inputs."""
         if n_dims == 1:
-            return not (self.additive or self.rotated)
+            return not (self.additive or self.rotated or self.directions)
+        if self.directions:
+            return n_dims > self.directions
         if self.gradients and self.additive:
             return n_dims <= _MOST_ADDITIVE
         return not self.rotated or n_dims <= _MOST_ROTATED
@@ -70,6 +77,18 @@ OF_STRETCHES = {
     "smooth matern": Family(matern72),
     "rotated smooth matern": Family(matern72, "smooth matern", rotated=True),
 }
+# For a table that arrives whole. Each follows the one from which it starts.
+FREE = {
+    "free matern": Family(matern52, free=True),
+    "free bare": Family(matern52, "free matern", free=True, bare=True),
+    "free gaussian": Family(gaussian, "free matern", free=True),
+    "free additive": Family(matern52, "free matern", additive=True, free=True),
+    "free additive gaussian": Family(gaussian, "free additive", additive=True, free=True),
+    "free additive rough": Family(matern32, "free additive", additive=True, free=True),
+    "free direction": Family(matern52, "free matern", free=True, directions=1),
+    "free directions": Family(matern52, "free direction", free=True, directions=2),
+    "free subspace": Family(matern52, "free bare", free=True, directions=3, dense=True),
+}
 _ONLY_STORED = {  # no search tries these, but stored models have them
     "additive rough": Family(matern32, additive=True),
     "rotated matern": Family(matern52, rotated=True),
@@ -91,7 +110,7 @@ _PLAIN = {
     for kernel, profile in PLAIN_PROFILES.items()
     for log in (True, False)
 }
-FAMILIES = STRUCTURED | WITH_GRADIENTS | OF_STRETCHES | _ONLY_STORED | _PLAIN
+FAMILIES = STRUCTURED | WITH_GRADIENTS | OF_STRETCHES | FREE | _ONLY_STORED | _PLAIN
 
 
 class Prior(NamedTuple):
@@ -117,6 +136,8 @@ _PRIORS = {
     "ridge": Prior(0, 1, -10, 10),
     "ridge inverse length": Prior(1, 2, -5, 6),
     "ridge share": Prior(0, 3, -20, 12),
+    "projection": Prior(0, 1, -100, 100),
+    "beside projection": Prior(-1, 2, -9, 2),
     "trend inverse length": Prior(-0.5, 1, -7, 3),
     "trend share": Prior(3, 4, -10, 22),
     "gradient nugget": Prior(-16, 8, -25, 12),  # from exact, to useless
@@ -125,6 +146,11 @@ _PRIORS = {
 }
 _OF_PLAIN = {"pole": _fixed(0), "nugget": _fixed(-80), "power": _fixed(0)}
 _OF_CUBIC = {"bend": _fixed(0)}  # a warp would bend the plane that a spline should reproduce
+_OF_FREE = {"pole": _fixed(0), "nugget": Prior(-8, 8, -25, 5)}
+_OF_SPARSE = {"inverse length": Prior(-4, 2.5, -9, 5)}  # most of many inputs do little
+_OF_FREE_SUM = {"share": Prior(-2, 3, -20, 12)}
+_OF_BARE = {"bend": _fixed(0), "power": _fixed(1)}
+_OF_DENSE = {"inverse length": _fixed(0), "bend": _fixed(0), "projection": Prior(0, 0.15, -99, 99)}
 _OF_NOISE = {"nugget": Prior(0, np.inf, -23, 5)}  # from rounding, to nothing but noise
 
 
@@ -141,6 +167,8 @@ def layout(name: str, n_dims: int) -> dict[str, slice]:
         "ridge": family.ridge * ridge_terms(np.zeros((1, n_dims))).shape[1],
         "ridge inverse length": family.ridge,
         "ridge share": family.ridge,
+        "projection": family.directions * n_dims,
+        "beside projection": family.directions > 0,
         "trend inverse length": family.trend * n_dims,
         "trend share": family.trend,
         "gradient nugget": family.gradients * n_dims,
@@ -159,6 +187,10 @@ def priors(name: str, n_dims: int, learns_noise: bool = False) -> Array:
     family, by_block = FAMILIES[name], dict(_PRIORS)
     by_block |= _OF_PLAIN if family.plain else {}
     by_block |= _OF_CUBIC if family.profile is cubic else {}
+    by_block |= _OF_FREE if family.free else {}
+    by_block |= (_OF_FREE_SUM if family.additive else _OF_SPARSE) if family.free else {}
+    by_block |= _OF_BARE if family.bare else {}
+    by_block |= _OF_DENSE if family.dense else {}
     by_block |= _OF_NOISE if learns_noise else {}
     blocks = layout(name, n_dims).items()
     return np.vstack([np.tile(by_block[key], (at.stop - at.start, 1)) for key, at in blocks]).T

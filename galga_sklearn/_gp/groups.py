@@ -1,6 +1,7 @@
 """Giving outputs of different shape different kernels."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .search import columns_to_tune_on, retune, search
 from .structure import Group, best_of
 
 _MOST_GROUPS = 3  # each costs as much time as the first
-_ALIKE = 0.9  # a correlation of two outputs' residuals, above which one kernel serves both
+ALIKE = 0.9  # a correlation of two outputs' residuals, above which one kernel serves both
 _MATTERS = 0.1  # of the hardest output's error, below which an output needs no kernel of its own
 _GAIN, _GAIN_PER_NODE = 4, 0.15  # in the log likelihood, that a further group must bring
 VALUES_AT_ONCE = 2**20  # for the sake of memory
@@ -22,9 +23,15 @@ VALUES_AT_ONCE = 2**20  # for the sake of memory
 def columns_of(
     groups: list[Group], X: Array, y: Array, gradients: Gradients | None = None
 ) -> list[Array]:
-    """Each output goes to the group whose best kernel predicts it best when nodes are left out."""
+    """The outputs that each group names, if together those are the table's.
+
+    Otherwise each goes to the group whose best kernel predicts it best when nodes are left out.
+    """
     if len(groups) == 1:
         return [np.arange(y.shape[1])]
+    named = [group[0].outputs for group in groups]
+    if sorted(chain(*named)) == list(range(y.shape[1])):
+        return [np.array(each, int) for each in named]
 
     def cost(group: Group, part: slice) -> Array:
         kernel, own = best_of(group).kernel(X.shape[1]), gradients and gradients.of_outputs(part)
@@ -75,8 +82,8 @@ def _further_group(group: Group, shared: Likelihood, families: Sequence[str]) ->
     residuals = (Posterior(kernel, X, y, gradients=gradients).loo_predict() - y) / units
     sizes = np.linalg.norm(residuals, axis=0) + 1e-100
     likeness = np.abs(residuals[:, sizes.argmax()] @ residuals) / sizes / sizes.max()
-    column = int(np.argmax(sizes * (likeness < _ALIKE)))
-    if likeness[column] >= _ALIKE or sizes[column] < _MATTERS * max(sizes.max(), len(X) ** 0.5):
+    column = int(np.argmax(sizes * (likeness < ALIKE)))
+    if likeness[column] >= ALIKE or sizes[column] < _MATTERS * max(sizes.max(), len(X) ** 0.5):
         return None
     gradients = gradients and gradients.of_outputs([column])
     likelihood = likelihood_of(X, y[:, [column]], units[[column]], gradients)

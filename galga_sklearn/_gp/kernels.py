@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from .._types import Array
 from . import products
+from .compiled import matrices
 from .compiled.expansion import Shape
 from .families import FAMILIES, PLAIN_PROFILES, layout, pairs, plain_families, priors, ridge_terms
-from .profiles import cubic, gaussian
+from .profiles import cubic
 
 # The warp's derivatives are central differences: these steps are added to the pole and the bend.
 _STEP = 1e-4
@@ -68,17 +68,27 @@ class Kernel:
     @cached_property
     def metric(self) -> Array:
         """The weight of each of the first `features` in a squared distance."""
-        return self._shares if self.family.additive else np.ones(self.n_dims)
+        return (
+            self._shares if self.family.additive else np.ones(self.n_dims + self.family.directions)
+        )
+
+    def relevance(self) -> Array:
+        """About how much the correlation falls across each input's range."""
+        squares = np.exp(2 * self["inverse length"])
+        if self.family.directions:
+            return squares * (self._projection**2).sum(axis=1)
+        return squares * self.metric[: self.n_dims]
 
     def between(self, A: Array, B: Array) -> Array:
         """The correlations between two sets of `features`, (len(A), len(B))."""
         if self._has_repeats:
             return products.between_repeats(self.family.profile, self._shares, A, B)
-        size = max(products.ENTRIES_IN_CACHE // max(len(B), 1), 1)
-        result = np.empty((len(A), len(B)))
-        for at in range(0, len(A), size):
-            result[at : at + size] = self._between(A[at : at + size], B)
-        return result
+        profile, split = self.family.profile.__name__, self.n_dims
+        if not self.family.trend:
+            return matrices.between(profile, self._shares, A, B)
+        own = matrices.between(profile, self._shares, A[:, :split], B[:, :split])
+        smooth = matrices.between("gaussian", self._shares, A[:, split:], B[:, split:])
+        return smooth + expit(-self["trend share"][0]) * (own - smooth)
 
     def trend(self, X: Array) -> Array:
         """The polynomials that are fitted exactly: a constant, or a plane under the cubic."""
@@ -89,6 +99,7 @@ class Kernel:
         """The same kernel, for compiled code."""
         size, family = self.n_dims, self.family
         rotation = self._rotation if family.rotated else np.eye(size)
+        rotation = self._projection if family.directions else rotation
         matrix = np.exp(self["inverse length"])[:, None] * rotation
         entries = [(k, 0, 1 + size + i, matrix[i, k]) for i, k in np.argwhere(matrix)]
         if family.ridge:
@@ -131,26 +142,17 @@ class Kernel:
         if self.family.ridge:
             across = ridge_terms(X) @ self["ridge"] * np.exp(self["ridge inverse length"])
             return np.column_stack([warped, across])
+        if self.family.directions:
+            return warped @ self._projection
         if self.family.trend:
             return np.hstack([warped, X * np.exp(self["trend inverse length"])])
         return warped
 
-    def _between(self, A: Array, B: Array) -> Array:
-        profile, split = self.family.profile, self.n_dims
-        if self.family.additive:
-            result = np.ones((len(A), len(B)))
-            for a, b, share in zip(A.T, B.T, self._shares, strict=True):
-                result *= 1 - share + share * profile(np.subtract.outer(a, b) ** 2)[0]
-            return result
-        result = profile(cdist(A[:, :split], B[:, :split], "sqeuclidean"))[0]
-        if not self.family.trend:
-            return result
-        smooth = gaussian(cdist(A[:, split:], B[:, split:], "sqeuclidean"))[0]
-        return smooth + expit(-self["trend share"][0]) * (result - smooth)
-
     def _additive(self, Z: Array, gradient: "Kernel") -> tuple[Array, Callable[[Array], Array]]:
-        product = products.of_repeats if self._has_repeats else products.of_points
-        matrix, summed = product(self.family.profile, self._shares, Z)
+        if self._has_repeats:
+            matrix, summed = products.of_repeats(self.family.profile, self._shares, Z)
+        else:
+            matrix, summed = matrices.with_sums(self.family.profile.__name__, self._shares, Z)
 
         def by_feature(by_entry: Array) -> Array:
             sums, by_point = summed(weighted := by_entry * matrix)
@@ -162,10 +164,10 @@ class Kernel:
         return matrix, by_feature
 
     def _radial(self, Z: Array, gradient: "Kernel") -> tuple[Array, Callable[[Array], Array]]:
-        value, slope = self.family.profile(cdist(Z, Z, "sqeuclidean"))
+        value, slopes = matrices.with_slopes(self.family.profile.__name__, Z)
 
         def by_feature(by_entry: Array) -> Array:
-            by_squared = by_entry * slope()
+            by_squared = by_entry * slopes
             return 4 * (by_squared.sum(axis=1)[:, None] * Z - by_squared @ Z)
 
         return value, by_feature
@@ -182,6 +184,10 @@ class Kernel:
             factor = np.exp(self["ridge inverse length"])
             gradient["ridge"][:] = by_extra[:, 0] @ ridge_terms(X) * factor
             gradient["ridge inverse length"][:] = by_extra[:, 0] @ Z[:, -1]
+        if self.family.directions:
+            gradient["projection"][:] = (warped[0].T @ by_extra).ravel()
+            gradient["beside projection"][:] = np.vdot(by_warped, Z[:, : self.n_dims])
+            by_warped = by_feature @ self._projection.T
         moved = np.einsum("ik,sik->sk", by_warped, warped)
         gradient["inverse length"][:] = moved[0]
         gradient["pole"][:], gradient["bend"][:] = (moved[1::2] - moved[2::2]) / (2 * _STEP)
@@ -193,6 +199,11 @@ class Kernel:
     @cached_property
     def _shares(self) -> Array:
         return expit(np.concatenate([self["share"], self["ridge share"]]))
+
+    @cached_property
+    def _projection(self) -> Array:
+        beside = np.exp(self["beside projection"]) * np.eye(self.n_dims)
+        return np.hstack([beside, self["projection"].reshape(self.n_dims, -1)])
 
     @cached_property
     def _rotation(self) -> Array:

@@ -16,11 +16,14 @@ from .likelihood import Likelihood
 from .process import GaussianProcess, label_rows
 from .search import ROWS_TUNED_ON, rows_to_tune_on
 from .splitting import MOST_PIECES, Piece, Splitter, labels_of
-from .stretches import has_stretches, search_stretches
+from .stretches import MOST_STRETCHES, has_stretches, search_stretches
 from .structure import Group, Structure
+from .thorough import MOST_GROUPS, first_group, retune_thoroughly, search_thoroughly
 
 # Growth of the table that is worth a retuning, and a search. Both are dear for a large table.
 _RETUNE, _SEARCH, _WHEN_LARGE = 1.08, 1.35, 1.25
+_MANY_INPUTS = 10  # above which the usual families add nothing to the thorough search
+_FEWEST_TO_STACK = 60  # nodes; with fewer, the likelihood weighs kernels better than their errors
 _NODES_PER_INPUT_TO_SPLIT = 6  # with fewer, any table falls into pieces that planes explain
 _FEWEST_WITH_GRADIENTS = 8  # nodes to tune on, however many gradients each has
 _OUTPUTS_SPLIT_ON = 4  # the roughest, since a jump in one output is a border for all
@@ -33,6 +36,14 @@ class Search(NamedTuple):
 
     families: tuple[str, ...]
     finds_parts: bool = False  # groups of outputs, and pieces of the domain
+    thorough_from: float = np.inf  # nodes for each input, in a table that arrives whole
+
+    def is_thorough(self, earlier: Structure, X: Array) -> bool:
+        """Whether a table gets the thorough search. It then keeps that as it grows."""
+        if earlier.searched_at:
+            return self.thorough_from < np.inf and earlier.is_thorough
+        is_small = len(X) < _FEWEST_TO_STACK and X.shape[1] <= _MANY_INPUTS
+        return len(X) >= self.thorough_from * X.shape[1] and not is_small
 
     def start_from(self, stored: Structure) -> Structure | None:
         """What this search can use of a structure, which another search may have found."""
@@ -46,7 +57,10 @@ class Search(NamedTuple):
         return replace(stored, pieces=[[weigh(group)]]) if group else None
 
 
-EVERYTHING, ONE_KERNEL = Search((*STRUCTURED,), finds_parts=True), Search(plain_families())
+ONE_KERNEL, ALL_QUICKLY = Search(plain_families()), Search((*STRUCTURED,), finds_parts=True)
+EVERYTHING = ALL_QUICKLY._replace(thorough_from=3.5)  # which is more than a first design has
+# Even a table that is too small for the thorough search may be noisy.
+THOROUGH = Search((*STRUCTURED, "free matern", "free direction"), True, thorough_from=0)
 
 
 def is_due(structure: Structure, n_nodes: int) -> tuple[bool, bool]:
@@ -64,8 +78,12 @@ def learn(earlier: Structure | None, X: Array, y: Array, units: Array, search: S
     elif retunes:
         pieces = []
         for label, groups in enumerate(structure.pieces):
-            rows = np.flatnonzero(labels == label)[rows_to_tune_on(X[labels == label])]
-            pieces.append(retune_groups(groups, X[rows], y[rows], units))
+            rows = np.flatnonzero(labels == label)
+            if structure.is_thorough:
+                pieces.append(retune_thoroughly(groups, X[rows], y[rows], units))
+            else:
+                rows = rows[rows_to_tune_on(X[rows])]
+                pieces.append(retune_groups(groups, X[rows], y[rows], units))
         structure = replace(structure, pieces=pieces, tuned_at=n_nodes)
     if len(structure.pieces) == 1:
         return replace(structure, nodes=[], labels=[], borders=[])
@@ -103,13 +121,23 @@ def _search(
 ) -> tuple[Structure, Array]:
     """One model for the whole table, or pieces if they explain it far better; and the labels."""
 
+    is_thorough, is_reduced = search.is_thorough(earlier, X), bool(earlier.n_outputs)
+
     def searched(groups: list[Group], rows: Array) -> list[Group]:
+        if is_thorough and X.shape[1] > _MANY_INPUTS:
+            return first_group(X[rows], y[rows], units)
+        groups = [] if earlier.is_thorough else groups
+        families = (*STRUCTURED,) if is_thorough else search.families
         if search.finds_parts and has_stretches(X[rows], y):
-            return search_stretches(groups, X[rows], y[rows], units, search.families)
-        return search_groups(groups, X[rows], y[rows], units, *search)
+            return search_stretches(groups, X[rows], y[rows], units, families)
+        return search_groups(groups, X[rows], y[rows], units, families, search.finds_parts)
+
+    def finished(groups: list[Group], rows: Array | slice) -> list[Group]:
+        most = MOST_STRETCHES if is_reduced else MOST_GROUPS
+        return search_thoroughly(groups, X[rows], y[rows], units, most) if is_thorough else groups
 
     was_whole, n_nodes, rows = len(earlier.pieces) == 1, len(X), rows_to_tune_on(X)
-    whole = searched(earlier.pieces[0] if was_whole else [], rows)
+    whole = finished(searched(earlier.pieces[0] if was_whole else [], rows), slice(None))
     structure = replace(earlier, pieces=[whole], tuned_at=n_nodes, searched_at=n_nodes)
     found = []
     if search.finds_parts and len(rows) >= _NODES_PER_INPUT_TO_SPLIT * (X.shape[1] + 2):
@@ -124,7 +152,9 @@ def _search(
     structure = replace(structure, pieces=pieces, nodes=X[rows].tolist(), labels=labels.tolist())
     if len(rows) < n_nodes:
         structure = replace(structure, borders=tune_borders(X[rows], labels, []))
-    return structure, label_rows(structure, X, y, units)
+    labels = label_rows(structure, X, y, units)
+    pieces = [finished(groups, labels == label) for label, groups in enumerate(pieces)]
+    return replace(structure, pieces=pieces), labels
 
 
 def _split(whole: Structure, labels: Array, X: Array, y: Array, units: Array) -> list[Piece]:

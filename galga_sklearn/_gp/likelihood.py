@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._types import Array
-from .families import priors
+from .families import SWITCHED_OFF, priors
 from .gradients import Differences, Gradients
 from .kernels import Kernel
 from .solvers import Factorisation, Trend
@@ -22,6 +22,7 @@ _STEP = 1e-6  # for the derivative by the Box-Cox power
 _PRECISION = 3e-3  # of the log likelihood, beyond which no prediction changes
 _OFFSET = 1000  # a cost near this makes the optimiser's relative precision an absolute one
 _OPTIONS = {"ftol": _PRECISION / _OFFSET, "maxls": 6, "maxcor": 20}  # few steps, and a long memory
+_PROBES = 8  # each parameter's information is then rough, but a sum over them is not
 _WIDEST_STEP = 3  # a wider prior than this says nothing about the size of a first step
 
 
@@ -76,6 +77,10 @@ class Likelihood:
     def cost(self, kernel: Kernel) -> float:
         return self._terms(kernel).cost
 
+    def cost_of_data(self, kernel: Kernel) -> float:
+        """The cost without that of the priors."""
+        return self.cost(kernel) - float((self._deviations(kernel) ** 2).sum()) / 2
+
     def score(self, kernel: Kernel) -> float:
         """The cost with all its constants, for comparing families and adding up pieces."""
         terms, rank = self._terms(kernel), self.parts(kernel)[1].rank
@@ -98,18 +103,26 @@ class Likelihood:
             return cost - offset, gradient * scale
 
         options = _OPTIONS | {"maxiter": steps, "maxfun": 2 * steps}
-        bounds = np.column_stack([low, high]) / scale[:, None]
-        found = minimize(objective, start.values / scale, jac=True, bounds=bounds, options=options)
-        return Kernel(start.name, start.n_dims, found.x * scale)
+        bounds = np.column_stack([low, high])
+        bounds[start.values == SWITCHED_OFF] = SWITCHED_OFF
+        found = minimize(
+            objective,
+            start.values / scale,
+            jac=True,
+            bounds=bounds / scale[:, None],
+            options=options,
+        )
+        values = np.where(start.values == SWITCHED_OFF, SWITCHED_OFF, found.x * scale)
+        return Kernel(start.name, start.n_dims, values)
 
     def with_gradient(self, kernel: Kernel) -> tuple[float, Array]:
         """The cost, and its gradient by the kernel's `values`: R&W (5.9)."""
-        transform, _, (means, stds, _, _) = self.parts(kernel)
+        transform, _, (_, stds, _, _) = self.parts(kernel)
         matrix, by_parameter = self._with_chain_rule(kernel)
         terms = self._terms(kernel, matrix)
         by_entry = terms.factors.precision() / 2
         by_entry -= terms.by_energy * terms.weights @ terms.weights.T
-        gradient = by_parameter(by_entry) + (kernel.values - means) / stds**2
+        gradient = by_parameter(by_entry) + self._deviations(kernel) / stds
         by_noise = by_entry.diagonal() @ self._row_variances * kernel.nugget
         gradient[kernel.layout["nugget"]] += by_noise + terms.by_nugget
         if not kernel.family.plain and transform.logged.any():
@@ -117,6 +130,25 @@ class Likelihood:
             by_power = 2 * terms.by_energy * np.vdot(terms.weights, moved) / _STEP
             gradient[kernel.layout["power"]] += by_power
         return terms.cost, gradient
+
+    def information(self, kernel: Kernel) -> Array:
+        """Each parameter's Fisher information, over that of its prior.
+
+        That is tr(C^-1 C' C^-1 C') / 2, which random probes estimate (Hutchinson 1990).
+        """
+        matrix, by_parameter = self._with_chain_rule(kernel)
+        factors, rng = self._terms(kernel, matrix).factors, np.random.default_rng(0)
+        squares = np.zeros(len(kernel.values))
+        draws = factors.draw_weights(rng.normal(size=(len(matrix), 2 * _PROBES)))
+        for pair in np.split(draws.T, _PROBES):
+            squares += by_parameter(pair.T @ pair[::-1] / 2) ** 2
+        _, stds, low, high = self.parts(kernel)[2]
+        return squares / _PROBES / 2 * np.where(low < high, stds, 0) ** 2
+
+    def _deviations(self, kernel: Kernel) -> Array:
+        """Of the parameters from their priors, in standard deviations."""
+        means, stds, _, _ = self.parts(kernel)[2]
+        return np.where(kernel.values == SWITCHED_OFF, 0, (kernel.values - means) / stds)
 
     def _matrix(self, kernel: Kernel) -> Array:
         return kernel.between(Z := kernel.features(self.X), Z)
@@ -128,13 +160,13 @@ class Likelihood:
         return transform.forward(self.y, power)
 
     def _terms(self, kernel: Kernel, matrix: Array | None = None) -> _Terms:
-        transform, trend, (means, stds, _, _) = self.parts(kernel)
+        transform, trend, _ = self.parts(kernel)
         matrix = self._matrix(kernel) if matrix is None else matrix
         nugget, latent = kernel.nugget, self._latent(transform, kernel.power)
         factors = Factorisation(matrix, nugget * self._row_variances, trend)
         weights, freedom = factors.solve(latent), max(len(latent) - trend.rank, 1)
         energy = max(float(np.vdot(weights, latent)), 0) + 1e-6  # a constant has none
-        cost = factors.half_log_determinant() + (((kernel.values - means) / stds) ** 2).sum() / 2
+        cost = factors.half_log_determinant() + (self._deviations(kernel) ** 2).sum() / 2
         if self.noise:
             scatter, repeats = self.noise.scatter / nugget, self.noise.freedom
             energy += scatter
@@ -143,7 +175,7 @@ class Likelihood:
             by_nugget = repeats / 2 - by_energy * scatter
         else:
             excess = max(math.log(nugget * energy / freedom / latent.shape[1] / _MOST_JITTER**2), 0)
-            by_nugget = excess * freedom * _JITTER_PENALTY
+            by_nugget = excess * freedom * _JITTER_PENALTY * (not kernel.family.free)
             cost += (freedom * math.log(energy) + by_nugget * excess) / 2
             by_energy = (freedom / 2 + by_nugget) / energy
         return _Terms(float(cost), factors, latent, weights, energy, by_energy, by_nugget)

@@ -40,7 +40,8 @@ class Posterior:
     values, and change no prediction.
 
     The kernel says how the error grows with the distance from the nodes, but takes the function to
-    be equally rough everywhere. So its standard deviation is multiplied by a `LocalScale`.
+    be equally rough everywhere. So its standard deviation is multiplied by a `LocalScale`, and by
+    the `optimism` of the leave-one-out errors that give that scale.
     """
 
     def __init__(
@@ -52,8 +53,10 @@ class Posterior:
         row_variances: Array | float = 1.0,
         units: Array | None = None,
         gradients: Gradients | None = None,
+        optimism: float = 1.0,
     ) -> None:
         self.kernel, self.X, self.y, self._duplicates = kernel, X, y, duplicates
+        self._optimism = optimism
         self._noise = np.broadcast_to(kernel.nugget * row_variances, len(X))
         self.transform = transform_for(
             kernel.family, y, binary_scale(y) if units is None else units
@@ -141,4 +144,4 @@ class Posterior:
     @cached_property
     def _local_scale(self) -> LocalScale:
         (residuals, stds), nodes = self.left_out, self.kernel.metric_coordinates(self.X)
-        return LocalScale(nodes, residuals / stds[:, None], self.X.shape[1])
+        return LocalScale(nodes, self._optimism * residuals / stds[:, None], self.X.shape[1])

@@ -16,6 +16,7 @@ from .structure import Component, Group
 
 ROWS_TUNED_ON, _OUTPUTS_TUNED_ON = 300, 16  # which settle a few dozen parameters as well as all do
 _LEAST_ODDS = 0.005  # of a component that is still tuned between searches
+_SPARE_FOR_NOISE = 10  # rows beyond a plane's, without which noise cannot be told from detail
 _SAME_ROW = 1e-3  # of each input's range; far below the shortest length scale that is tried
 
 
@@ -61,6 +62,8 @@ def columns_to_tune_on(columns: Array) -> Array:
 def _distinct(families: Sequence[str], likelihood: Likelihood) -> list[str]:
     """The families, less those that are the same as another for this table."""
     names = [name for name in families if FAMILIES[name].suits(likelihood.X.shape[1])]
+    if len(likelihood.X) < likelihood.X.shape[1] + _SPARE_FOR_NOISE:
+        names = [name for name in names if not FAMILIES[name].free]
     if np.all(likelihood.y > 0, axis=0).any():
         return names
     return [name for name in names if not FAMILIES[name].log] or names

@@ -61,6 +61,10 @@ class Factorisation:
         """The kriging weights of the nodes, (n, K)."""
         return self.trend.remove(lapack.dpotrs(self.factor, self.trend.remove(Y), lower=True)[0])
 
+    def draw_weights(self, normals: Array) -> Array:
+        """The weights of random draws from the process, given standard normal numbers, (n, K)."""
+        return self.trend.remove(solve_triangular(self.factor, normals, "T", lower=True))
+
     def half_log_determinant(self) -> float:
         """Half of log |K + N| + log |H' (K + N)^-1 H|, as in R&W (2.45)."""
         return float(np.log(self.factor.diagonal()).sum()) + self.trend.log_size

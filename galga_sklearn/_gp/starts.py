@@ -1,10 +1,12 @@
 """Where the optimiser starts. It is local, so it begins at the likeliest of a few guesses."""
 
+from itertools import product
+
 import numpy as np
 from scipy.linalg import eigh
 
 from .._types import Array
-from .families import ridge_terms
+from .families import FAMILIES, priors, ridge_terms
 from .kernels import Kernel
 from .likelihood import Likelihood
 from .solvers import ExactSolver
@@ -18,6 +20,11 @@ _BESIDE_RIDGE = {"inverse length": -0.5, "share": -1}  # inputs that leave most 
 # Steps of the log inverse lengths, and shares. A product near a sum has finer terms.
 _SUMS = ((0, 3), (0.3, 0), (0.7, -2))
 _ROUGHER = (0, -0.7, -1.4)  # a rougher profile needs longer length scales for the same data
+_FREE_LENGTHS, _FREE_NUGGETS = (0.5, 1.5, 5), (-7, -3)  # as above, for the free families
+_FREE_STEPS = (-0.5, 0, 0.5)  # of the log inverse lengths, for another profile
+_SHORT_IN_SUM = (0, 0.7)  # log inverse lengths of a sum's weak terms, whose shares are then small
+_PROJECTIONS = ((0.5, 0), (1, -0.7), (1, -1.5), (2, -2.5))  # their sizes, and the log of the rest's
+_SLOPE_ROWS = 100  # whose gradients give directions that are good enough to start from
 SLOPE_STEP = 0.01  # wide enough to pass over a kernel's rounding
 
 
@@ -25,7 +32,8 @@ def tune_afresh(
     name: str, likelihood: Likelihood, parent: Kernel | None = None, steps: int = STEPS_AFRESH
 ) -> Kernel:
     """The likeliest kernel of a family. `parent` is a tuned kernel of a simpler family."""
-    return likelihood.maximise(min(_guesses(name, likelihood, parent), key=likelihood.cost), steps)
+    guesses = (_free_guesses if FAMILIES[name].free else _guesses)(name, likelihood, parent)
+    return likelihood.maximise(min(guesses, key=likelihood.cost), steps)
 
 
 def _guesses(name: str, likelihood: Likelihood, parent: Kernel | None) -> list[Kernel]:
@@ -42,8 +50,7 @@ def _guesses(name: str, likelihood: Likelihood, parent: Kernel | None) -> list[K
     ]
     if parent is None:
         return fresh
-    shared = {key: parent[key] for key in kernel.layout if len(parent[key]) == len(kernel[key])}
-    kernel = kernel.having(shared)
+    kernel = _inheriting(kernel, parent)
 
     def finer(step: float, **blocks: float) -> Kernel:
         return kernel.having({"inverse length": kernel["inverse length"] + step, **blocks})
@@ -59,6 +66,51 @@ def _guesses(name: str, likelihood: Likelihood, parent: Kernel | None) -> list[K
         # The parent's length scales may be far off, so two fresh guesses are tried too.
         return [finer(step, share=share) for step, share in _SUMS] + fresh[len(variants) :][:2]
     return [finer(step) for step in _ROUGHER]
+
+
+def _free_guesses(name: str, likelihood: Likelihood, parent: Kernel | None) -> list[Kernel]:
+    kernel = Kernel(name, n_dims := likelihood.X.shape[1])
+    family, (_, _, low, high), changes = kernel.family, priors(name, n_dims), []
+    if family.parent is None or parent is None:
+        guesses = [
+            kernel.having(
+                {"inverse length": np.log(count / n_dims**0.5), "nugget": nugget, "power": power}
+            )
+            for count, nugget, power in product(_FREE_LENGTHS, _FREE_NUGGETS, (0.0, 1.0))
+        ]
+        return guesses + ([parent] if parent else [])
+    kernel, logs = _inheriting(kernel, parent), parent["inverse length"]
+    if family.directions:
+        active = _active_directions(likelihood, parent, kernel).ravel()
+        changes = [
+            {"projection": size * active, "beside projection": rest} for size, rest in _PROJECTIONS
+        ]
+    elif family.additive and not parent.family.additive:
+        changes = [{"inverse length": logs + step, "share": share} for step, share in _SUMS]
+        for shorter in np.maximum.outer(_SHORT_IN_SUM, logs):
+            changes.append({"inverse length": shorter, "share": 2 * (logs - shorter)})
+    else:
+        changes = [{"inverse length": logs + step} for step in _FREE_STEPS]
+    return [Kernel(name, n_dims, kernel.having(each).values.clip(low, high)) for each in changes]
+
+
+def _inheriting(kernel: Kernel, parent: Kernel) -> Kernel:
+    return kernel.having({k: parent[k] for k in kernel.layout if len(parent[k]) == len(kernel[k])})
+
+
+def _active_directions(likelihood: Likelihood, parent: Kernel, kernel: Kernel) -> Array:
+    """The leading singular vectors of the parent's gradients (Constantine, Dow and Wang 2014)."""
+    X, Y = likelihood.X, likelihood.parts(parent)[0].forward(likelihood.y, parent.power)
+    solver, some = ExactSolver(parent, X, Y, parent.nugget), X[:_SLOPE_ROWS]
+    moved = some + SLOPE_STEP * np.eye(X.shape[1] + 1, X.shape[1], -1)[:, None]
+    values = solver.predict(moved.reshape(-1, X.shape[1])).reshape(len(moved), -1)
+    slopes, scales = (values[1:] - values[0]).T, np.exp(parent["inverse length"])
+    if not kernel.family.dense:  # by the scaled inputs, though less so by the weak ones
+        slopes /= np.sqrt(scales)
+    squares, vectors = eigh(slopes.T @ slopes)
+    sizes = (squares.clip(0) / (squares[-1] + 1e-300)) ** 0.25
+    leading = (vectors * sizes)[:, ::-1][:, : kernel.family.directions]
+    return leading * np.linalg.norm(scales) if kernel.family.dense else leading
 
 
 def _ridge_of(likelihood: Likelihood, parent: Kernel) -> Array:

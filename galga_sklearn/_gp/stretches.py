@@ -19,7 +19,7 @@ from .starts import SLOPE_STEP
 from .structure import Group, best_of
 
 _FEWEST_OUTPUTS, _FEWEST_RUNS = 12, 60  # with fewer runs, each stretch's kernel would overfit
-_MOST_STRETCHES = 6  # twice as many gained a twentieth on a canopy, and each takes time to read
+MOST_STRETCHES = 6  # twice as many gained a twentieth on a canopy, and each takes time to read
 _APART = 0.15  # Ward's distance between clusters of unit vectors that one kernel serves alike
 _MOST_CLUSTERED = 256  # outputs, since the linkage costs their square
 _MATTERS = 0.1  # an error, in units, below which a cluster needs no kernel of its own
@@ -51,7 +51,7 @@ def search_stretches(
     posterior = Posterior(kernel, X, y)
     sizes = np.hypot.reduce((posterior.loo_predict() - y) / units)
     tree = linkage(_dependence(posterior), "ward")
-    count = min(1 + int(np.sum(tree[:, 2] > _APART)), _MOST_STRETCHES)
+    count = min(1 + int(np.sum(tree[:, 2] > _APART)), MOST_STRETCHES)
     labels, found = fcluster(tree, count, "maxclust"), []
     clusters = [columns[labels == label] for label in np.unique(labels)]
     for cluster in clusters:

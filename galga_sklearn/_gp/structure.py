@@ -27,6 +27,9 @@ class Component:
     cost: float = 0.0  # the negative log posterior, when it was last tuned
     weight: float = 1.0  # in the average
     is_active: bool = True  # whether it is good enough to be tuned as the table grows
+    # The thorough search sets these, and a structure without them is stored without them.
+    outputs: list[int] = field(default_factory=list)  # those that its group was tuned for
+    optimism: float = 1.0  # the factor by which its leave-one-out errors are too small
 
     def kernel(self, n_dims: int) -> Kernel:
         return Kernel(self.family, n_dims, np.array(self.values))
@@ -137,6 +140,8 @@ def _are_sound(groups: list[Group], n_dims: int) -> bool:
     kernels = [component.kernel(n_dims) for group in groups for component in group]
     return (
         all(np.isclose(sum(each.weight for each in group), 1) for group in groups)
+        and all(1 <= each.optimism < math.inf for group in groups for each in group)
+        and all(type(k) is int for group in groups for each in group for k in each.outputs)
         and all(kernel.values.shape == (kernel.layout["power"].stop,) for kernel in kernels)
         and all(np.isfinite(kernel.values).all() and not kernel.family.plain for kernel in kernels)
     )
@@ -179,6 +184,16 @@ class Structure:
     def groups(self) -> list[Group]:
         return [group for piece in self.pieces for group in piece]
 
+    @property
+    def is_thorough(self) -> bool:
+        """Whether the thorough search found it."""
+        return any(each.outputs or each.optimism != 1 for group in self.groups for each in group)
+
+    def for_other_columns(self) -> Self:
+        """The same, but its groups no longer name their outputs."""
+        pieces = [[[replace(c, outputs=[]) for c in g] for g in piece] for piece in self.pieces]
+        return replace(self, pieces=pieces)
+
     def in_frame(self, columns: Array, origin: Array, widths: Array) -> Self:
         return replace(
             self, columns=columns.tolist(), origin=origin.tolist(), widths=widths.tolist()
@@ -208,7 +223,11 @@ class Structure:
 
     def dumps(self) -> str:
         def as_dict(record: object) -> dict[str, object]:
-            unused = _OF_MANY_OUTPUTS if record is self and not self.n_outputs else ()
+            unused: tuple[str, ...] = (
+                _OF_MANY_OUTPUTS if record is self and not self.n_outputs else ()
+            )
+            if isinstance(record, Component) and not record.outputs and record.optimism == 1:
+                unused = "outputs", "optimism"
             return {_KEYS.get(k, k): value for k, value in vars(record).items() if k not in unused}
 
         return json.dumps(self, default=as_dict, separators=(",", ":"))

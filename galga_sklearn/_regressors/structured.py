@@ -11,7 +11,7 @@ from .._emulator.composite.stored import StoredComposite, is_composite
 from .._emulator.emulator import Emulator
 from .._emulator.reduction import learn_outputs
 from .._geometry.mesh import extent
-from .._gp.learning import EVERYTHING
+from .._gp.learning import THOROUGH
 from .._gp.structure import Structure
 from .._types import Array
 from .checks import check_table
@@ -96,7 +96,7 @@ def _learn(X: Array, y: Array) -> Structure:
     if unaligned(*curves[0], y, allowed):
         largest = allowed[:, np.ptp(y, axis=0) > 0].max(initial=allowed.min())
         allowed = allowed.clip(_floor_of_curve(y, largest), largest)
-    structure = learn_outputs(None, unit, y, allowed, EVERYTHING, curves)
+    structure = learn_outputs(None, unit, y, allowed, THOROUGH, curves)
     # A basis and a grid are cut off well below the tolerance, which here is only assumed.
     for _ in range(_REFINEMENTS if structure.n_outputs else 0):
         predicted = Emulator(structure, unit, y, assumed_tolerances).loo_predict()
@@ -104,7 +104,7 @@ def _learn(X: Array, y: Array) -> Structure:
         if error > _FINE_ENOUGH:
             break
         allowed *= max(error, _FINE_ENOUGH / 10)
-        structure = learn_outputs(structure, unit, y, allowed, EVERYTHING, curves)
+        structure = learn_outputs(structure, unit, y, allowed, THOROUGH, curves)
     return structure.in_use().in_frame(columns, origin, widths)
 
 

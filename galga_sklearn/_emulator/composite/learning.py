@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._gp.learning import EVERYTHING
+from ..._gp.learning import ALL_QUICKLY
 from ..._gp.structure import Structure
 from ..._types import Array
 from ..alignment.trials import typical_error
@@ -89,7 +89,7 @@ class _Learner:
             key = f"{key}, {len(outputs)} of {table.X.shape[1]}"
             rows = _distinct(table)
             data = table.X[rows], table.y[rows], table.allowed[rows]
-            self.tried[key] = learn_outputs(self.earlier.get(key), *data, EVERYTHING, curves)
+            self.tried[key] = learn_outputs(self.earlier.get(key), *data, ALL_QUICKLY, curves)
             return self.tried[key]
 
         def better(plain: Part, richer: Part, gain: float) -> Part:

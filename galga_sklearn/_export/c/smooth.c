@@ -36,7 +36,7 @@ static double apply_link(double latent, const double *link, double power)
 static void add_term(const Emulator *e, const long *term, const double *unit, long n_outputs, double *latent)
 {
     const double *at = e->numbers + term[START], *row = e->numbers + term[COEFFICIENTS];
-    double scale = *at++, blend = 1, basis[1 + 2 * MOST_DIMS] = {1}, z[MOST_DIMS + 1] = {0};
+    double scale = *at++, blend = 1, basis[1 + 2 * MOST_DIMS] = {1}, z[MOST_COORDINATES] = {0};
     long size = term[N_COORDINATES], n_rows = term[N_NODES] + term[N_TREND];
     for (long i = 0; i < term[N_RAMPS]; i++, at += 3) {
         double across = clip((unit[(int)at[0]] - at[1]) * at[2], 0, 1);

@@ -78,6 +78,7 @@ def _emulators(readers: list[Reader]) -> Numbers:
     grids = [layer.terms.shape[1] for reader in readers for layer in reader.emulator.layers]
     return {
         "MOST_DIMS": max(int(each["n_dims"]) for each in structs),
+        "MOST_COORDINATES": max(int(each.terms[:, 6].max()) for each in expansions),
         "MOST_BORDERS": max(int(each["n_borders"]) for each in structs),
         "MOST_COLUMNS": max(int(each["n_columns"]) for each in structs),
         "MOST_LINKS": max(int(each.summands[:, 3].max()) for each in expansions),

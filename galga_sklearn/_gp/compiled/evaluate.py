@@ -46,7 +46,7 @@ def _decay(reach: float) -> float:
 
 
 @fusing
-def _profile(kind: int, values: Array, slopes: Array) -> None:
+def apply_profile(kind: int, values: Array, slopes: Array) -> None:
     """Replace squared distances by their correlations, and give the derivatives."""
     keep_apart()
     if kind == _CUBIC:
@@ -169,7 +169,7 @@ def _correlate(
         if is_product:
             for i in range(count):
                 own[i] = (point - spots[i]) ** 2
-            _profile(kind, own, slopes)
+            apply_profile(kind, own, slopes)
             share = shares[k]
             for i in range(count):
                 factor = 1 - share + share * own[i]
@@ -184,7 +184,7 @@ def _correlate(
             for i in range(count if rate else 0):
                 moved[i] += rate * own[i]
     if not is_product:
-        _profile(kind, total, slopes)
+        apply_profile(kind, total, slopes)
     for row in range(1, len(z)):
         moved, factors = out[row], total if is_product else slopes
         for i in range(count):

@@ -1,0 +1,85 @@
+"""Stacking: the average of some kernels that has the least leave-one-out error (Breiman 1996).
+
+A kernel that was tuned on a row predicts it too well, even when the row is left out. So its errors
+are first multiplied by its optimism, which grows with its effective count of parameters as in
+Akaike's final prediction error.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._types import Array
+from .kernels import Kernel
+from .likelihood import Likelihood
+from .posterior import Posterior
+from .structure import Component, Group
+
+# The log of the optimism, for each parameter per row. Theory gives 1 if the kernel is the true one.
+# The choice among kernels takes more, since it favours those that overfit by the most.
+_OPTIMISM, _OPTIMISM_IN_CHOICE = 1.5, 2.5
+_MOST_OPTIMISM = 3
+_LEAST_WEIGHT = 0.1  # each component costs time to read
+# Of the least geometric mean of the errors. A kernel that is further off could lower the squared
+# error, which large values dominate, at the price of all the small ones.
+_FAR_OFF = 2
+
+
+class Candidate(NamedTuple):
+    kernel: Kernel
+    n_parameters: float  # the effective count, for each output that it was tuned on
+
+    @classmethod
+    def tuned(cls, kernel: Kernel, likelihood: Likelihood) -> Self:
+        """A parameter counts as far as the data settle it, and not its prior (MacKay 1992)."""
+        information = likelihood.information(kernel)
+        return cls(kernel, np.sum(information / (1 + information)) / _n_independent(likelihood))
+
+    def optimism(self, n_rows: int) -> float:
+        return float(min(np.exp(_OPTIMISM * self.n_parameters / n_rows), _MOST_OPTIMISM))
+
+
+def loo_errors(candidate: Candidate, X: Array, y: Array, units: Array) -> Array:
+    """The errors to expect of a candidate at rows like these, in `units`, (n, K)."""
+    with np.errstate(over="ignore"):
+        errors = Posterior(candidate.kernel, X, y).loo_predict() / units - y / units
+    return np.exp(_OPTIMISM_IN_CHOICE * min(candidate.n_parameters / len(X), 2)) * errors.clip(
+        -1e100, 1e100
+    )
+
+
+def stack(errors: list[Array]) -> Array:
+    """The weights, which add up to 1, of candidates with these `loo_errors`."""
+    sizes = np.sqrt(np.mean(np.square(errors), axis=1)).min(axis=0) + 1e-12
+    columns = (np.array(errors) / sizes).reshape(len(errors), -1).T
+    typical = np.log(np.abs(columns) + 1e-12).mean(axis=0)
+    used = typical <= typical.min() + np.log(_FAR_OFF)
+    while True:
+        # The direction of this solution is that of the least squares on the simplex.
+        matrix = np.vstack([columns[:, used] / len(columns) ** 0.5, np.ones(used.sum())])
+        weights = np.zeros(len(errors))
+        weights[used] = nnls(matrix, np.append(np.zeros(len(columns)), 1), maxiter=1000)[0]
+        weights /= weights.sum()
+        if weights[used].min() >= _LEAST_WEIGHT:
+            return weights
+        used[np.where(used, weights, np.inf).argmin()] = False
+
+
+def as_group(candidates: list[Candidate], weights: Array, columns: Array, n_rows: int) -> Group:
+    """The model average of the outputs `columns`, for a table of so many rows."""
+    return [
+        Component(
+            each.kernel.name, each.kernel.values.tolist(), weight=float(weight),
+            outputs=columns.tolist(), optimism=each.optimism(n_rows),
+        )
+        for each, weight in zip(candidates, weights, strict=True)
+        if weight
+    ]  # fmt: skip
+
+
+def _n_independent(likelihood: Likelihood) -> float:
+    """How many independent outputs its own are worth: the participation ratio."""
+    centred = likelihood.y / likelihood.units - (likelihood.y / likelihood.units).mean(axis=0)
+    products = centred.T @ centred + 1e-100
+    return float(products.trace() ** 2 / np.sum(products**2))
