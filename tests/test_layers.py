@@ -13,7 +13,7 @@ ROOT = Path(galga_sklearn.__file__).parent
 LAYERS = [
     {"__init__", "__main__", "_cli", "plot", "_drawing", "_selection", "gest"},
     {"_sampler"},
-    {"_loop"},
+    {"_loop", "_summary"},
     {"_session"},
     {"_stopping"},
     {"_analysis"},

@@ -21,6 +21,8 @@ from .._strategies.unknown import Unknown, completed, with_unknown
 from .._types import Array
 from .tables import table_as_run
 
+_OF_EACH_ROW = "X", "y", "ids", "rounds", "stds", "gradients"  # among the fields of a table
+
 
 class Review:
     """It copies what it needs from the ledger, so a thread can work on it while results arrive."""
@@ -41,6 +43,23 @@ class Review:
             self._cheaper = [Review(settings, ledger, n_results, own, at) for at, own in pairs]
         self._as_run, self._rows = table_as_run(settings, ledger, n_results, warm_start, level)
         self.n_runs = len(self._rows)  # those that succeeded
+
+    @property
+    def as_run(self) -> RoundTable:
+        """The results as they came, with their noise and their gaps."""
+        return self._as_run
+
+    def of_rows(self, rows: Array) -> "Review":
+        """The review of only some rows of `as_run`, which has learned nothing from the others."""
+        other, runs = object.__new__(Review), self._as_run
+        vars(other).update({k: v for k, v in vars(self).items() if not hasattr(Review, k)})
+        own = {name: getattr(runs, name) for name in _OF_EACH_ROW}
+        own = {name: each[rows] for name, each in own.items() if each is not None}
+        fresh = WarmStart(keeps_one_kernel=runs.warm_start.keeps_one_kernel)
+        other._as_run = replace(runs, warm_start=fresh, memory={}, **own)
+        other._rows, other.n_runs = [self._rows[row] for row in rows], len(rows)
+        other._cheaper = [each.of_rows(np.arange(each.n_runs)) for each in self._cheaper]
+        return other
 
     @cached_property
     def _fitted(self) -> tuple[RoundTable, Noise, Unknown | None]:

@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
+from .._domain.domain import Domain
 from .._exceptions import ExtrapolationWarning
 from .._models.table import Table
 from .._regressors.checks import TableRegressor
@@ -53,9 +54,20 @@ class Sensitivity:
     outputs: list[str]
 
 
-def sensitivity(review: Review, n: int) -> Sensitivity:
+def sensitivity(review: Review, n: int, over_the_box: bool = False) -> Sensitivity:
+    """`over_the_box` is for queries that are only the table's own rows, which nobody declared."""
     table, predict = review.table, review.assessment.model.predict
-    _check(table, n)
+    _check(table, n, over_the_box)
+    if over_the_box:
+        warnings.warn(
+            "The inputs of the rows depend on each other, but Sobol indices are those of the whole "
+            "box, where the model is mostly untested. summary() has the inputs that matter among "
+            "the rows.",
+            ExtrapolationWarning,
+            stacklevel=3,
+        )
+        names = table.domain.labels or table.domain.names
+        table = replace(table, domain=Domain(dict(zip(names, table.domain.inputs, strict=True))))
     domain, rng = table.domain, np.random.default_rng([table.seed, 2])
     most = max(_MOST_VALUES // ((table.n_dims + 2) * table.y.shape[1]), _FEWEST)
     size = 2 ** int(np.log2(np.clip(n // _REPLICATES, _FEWEST, most)))
@@ -76,7 +88,7 @@ def sensitivity(review: Review, n: int) -> Sensitivity:
         total = _by_output(table, squares)
         return np.divide(total, variance, np.where(np.isinf(total), total, 0), where=variance > 0)
 
-    turn = np.arcsin(np.sqrt(relative(_squared_error(review, scale, rng)).clip(0, 1)))
+    turn = np.arcsin(np.sqrt(relative(_squared_error(review, domain, scale, rng)).clip(0, 1)))
     angles += np.reshape([0, -1, 1], (3, 1, 1, 1)) * turn[:, None]
     shares = np.sin(angles.clip(0, np.pi / 2)) ** 2
 
@@ -98,13 +110,13 @@ def sensitivity(review: Review, n: int) -> Sensitivity:
     return Sensitivity(full[0, 0], full[0, 1], full[1:, 0], full[1:, 1], *names)
 
 
-def _squared_error(review: Review, scale: Array, rng: np.random.Generator) -> Array:
+def _squared_error(review: Review, domain: Domain, scale: Array, rng: np.random.Generator) -> Array:
     """The model's mean squared error over the whole domain, for each column, in units of `scale`.
 
     Error bars are calibrated for most of the domain, and can miss a rare, large error. So each
     node's leave-one-out error also counts, for the share of the domain that is nearest to it.
     """
-    table, model, domain = review.table, review.assessment.model, review.table.domain
+    table, model = review.table, review.assessment.model
     points = domain.sample(_SHARE_POINTS, rng, design="sobol", unit=True)
     squares = np.zeros(table.y.shape[1])
     # A linear table's leave-one-out errors already overstate its own, and its error bars far more.
@@ -123,11 +135,11 @@ def _squared_error(review: Review, scale: Array, rng: np.random.Generator) -> Ar
     return np.fmax(squares, shares @ (errors / scale) ** 2)
 
 
-def _check(table: Table, n: int) -> None:
+def _check(table: Table, n: int, over_the_box: bool) -> None:
     if not (isinstance(n, int | np.integer) and _FEWEST <= n // _REPLICATES <= _MOST):
         ends = f"{_REPLICATES * _FEWEST:,} to {_REPLICATES * _MOST:,}"
         raise ValueError(f"n_samples must be an integer from {ends}; got {n!r}.")
-    if table.domain.constraints or table.domain.queries is not None:
+    if table.domain.constraints or (table.domain.queries is not None and not over_the_box):
         cause = "the constraints tie" if table.domain.constraints else "the queries tie"
         raise ValueError(
             f"Sobol indices need independent inputs, and {cause} them together, so that no share "

@@ -24,9 +24,14 @@ def read_domain(given: Mapping[str, object], stored: Domain | None) -> Domain:
     """Each setting that is not `given` keeps its `stored` value."""
     parts = (stored.settings() if stored else {}) | dict(given)
     if isinstance(bounds := given.get("bounds"), dict):
-        parts["bounds"] = {name: _read_input(name, value) for name, value in bounds.items()}
+        parts["bounds"] = {name: read_input(name, value) for name, value in bounds.items()}
     if not parts.get("bounds"):
         raise ValueError("init needs the inputs: give --input NAME=LOW:HIGH, or --config.")
+    return domain_of(parts)
+
+
+def domain_of(parts: Mapping[str, object]) -> Domain:
+    """The inputs among the `parts` have been read, and the queries may still be in a file."""
     box = parts["bounds"], parts.get("log_scale", ())
     check_labels(labels_of(whole := Domain(*box)))
     constraints, queries = parts.get("constraints"), parts.get("queries")
@@ -36,7 +41,7 @@ def read_domain(given: Mapping[str, object], stored: Domain | None) -> Domain:
         return Domain(*box, constraints=constraints, queries=points)  # type: ignore[arg-type]
 
 
-def _read_input(name: str, value: object) -> object:
+def read_input(name: str, value: object) -> object:
     try:
         if isinstance(value, dict):
             return _read_kind({keyword(key): each for key, each in value.items()})

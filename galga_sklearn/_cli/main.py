@@ -27,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: report("warning", message)
             if arguments.command == "status":
                 from .status import status as command
+            elif arguments.command == "fit":
+                from .fitting import fit as command
             else:
                 from . import commands
 

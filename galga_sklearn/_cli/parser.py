@@ -12,6 +12,8 @@ examples:
   galga init run.db --input aot=0.05:0.4 --input sza=20:70 --rtol 0.002
   galga run run.db --jobs 4 --timeout 600 -- ./simulate --aot {aot} --sza {sza}
 
+  galga fit runs.csv run.db --outputs lift drag      # runs that you already have
+
   while galga ask run.db > points.csv; do
       my_queue points.csv > results.csv && galga tell run.db results.csv || break
   done
@@ -50,6 +52,13 @@ problem.toml:
   aerosol = ["rural", "urban"]
   ozone = {distribution = "norm", loc = 300, scale = 30}"""
 
+FIT_EXAMPLE = """\
+galga fit runs.csv run.db --outputs lift drag --rtol 0.02
+  galga fit runs.csv run.db --inputs mach alpha --noise auto --atol 0.001
+  galga fit runs.csv run.db --outputs lift --ignore drag --input mach=0.2:0.9
+
+Then use the run file with status, predict, export, ask and tell."""
+
 PROGRAM_EXAMPLE = r"""problem.toml, after the settings for init:
   [program]
   command = ["./model", "case.in"]
@@ -64,7 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("galga", description=OVERVIEW, formatter_class=raw)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, example: str) -> Callable[..., object]:
+    def command(name: str, summary: str, example: str, first: str = "") -> Callable[..., object]:
         sub = commands.add_parser(
             name,
             help=summary,
@@ -72,6 +81,8 @@ def build_parser() -> argparse.ArgumentParser:
             epilog=f"examples:\n  {example}",
             formatter_class=raw,
         )
+        if first:
+            sub.add_argument("csv", help=first)
         sub.add_argument("file", help="the run file")
         return sub.add_argument
 
@@ -84,23 +95,24 @@ def build_parser() -> argparse.ArgumentParser:
     add("--reuse", metavar="OLD", help="take in the runs of another run file, which is only read")
     add("--fixed", action="append", metavar="NAME=VALUE", help="an input that either file lacks")
     add("--outputs", nargs="+", metavar="NAME", help="default: the other columns of the first tell")
-    add(
-        "--strategy",
-        type=keyword,
-        help="guided (the default), paper, sobol or lhs",
+    _add_goal(add, "linear (the default), auto, structured, gp or rbf", "10000")
+
+    add = command(
+        "fit",
+        "make a run file from runs that exist, and say how good its table is",
+        FIT_EXAMPLE,
+        first="a row for each run, under a header; - is standard input",
     )
-    add("--estimator", type=keyword, help="linear (the default), auto, structured, gp or rbf")
-    add("--rtol", action="append", metavar="[NAME=]X", help="relative tolerance; default: 0.01")
-    add("--atol", action="append", nargs="+", metavar="[NAME=]X", help="absolute tolerance")
-    add("--partial", action=argparse.BooleanOptionalAction, help="a NaN spoils one output only")
-    add("--noise", action="append", metavar="[NAME=]X", help="a standard deviation, or auto")
-    add("--along", metavar="NAME", help="the column of positions, if the outputs are curves")
-    add("--axis", dest="axes", action="append", metavar="[NAME=]LOW:HIGH:COUNT", help="positions")
-    add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")
-    add("--confidence", type=float, help="stop only after an audit at this level")
-    add("--max-evals", type=int, help="with levels, a limit on the cost; default: 10000")
-    add("--batch-size", type=int, help="points per ask")
-    add("--seed", dest="random_state", type=int, metavar="SEED")
+    columns: dict[str, object] = {"action": "extend", "nargs": "+", "metavar": "NAME"}
+    add("--outputs", help="default: the columns that are not inputs", **columns)
+    add("--inputs", help="default: the columns that are not outputs", **columns)
+    add("--ignore", help="columns that are neither", **columns)
+    add("--input", action="append", metavar="NAME=LOW:HIGH", help="default: the column's range")
+    add("--log", dest="log_scale", help="log axes, besides those that the rows show", **columns)
+    add("--constraint", dest="constraints", action="append", metavar="TEXT", help="'a + b <= 1'")
+    add("--queries", metavar="CSV", help="a sample of the points that will be asked for")
+    add("--config", metavar="TOML", help="settings, as for init; flags override it")
+    _add_goal(add, "auto (the default), linear, structured, gp or rbf", "10000 beyond the rows")
 
     add = command("ask", "write new points as CSV", "galga ask run.db -n 16 > points.csv")
     add("-n", type=int, help="exactly this many, even if the run has stopped")
@@ -183,3 +195,23 @@ def build_parser() -> argparse.ArgumentParser:
     add("--retry", action="store_true", help="run failed points again")
     add("-q", "--quiet", action="store_true", help="show no progress")
     return parser
+
+
+def _add_goal(add: Callable[..., object], estimators: str, budget: str) -> None:
+    add(
+        "--strategy",
+        type=keyword,
+        help="guided (the default), paper, sobol or lhs",
+    )
+    add("--estimator", type=keyword, help=estimators)
+    add("--rtol", action="append", metavar="[NAME=]X", help="relative tolerance; default: 0.01")
+    add("--atol", action="append", nargs="+", metavar="[NAME=]X", help="absolute tolerance")
+    add("--partial", action=argparse.BooleanOptionalAction, help="a NaN spoils one output only")
+    add("--noise", action="append", metavar="[NAME=]X", help="a standard deviation, or auto")
+    add("--along", metavar="NAME", help="the column of positions, if the outputs are curves")
+    add("--axis", dest="axes", action="append", metavar="[NAME=]LOW:HIGH:COUNT", help="positions")
+    add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")
+    add("--confidence", type=float, help="stop only after an audit at this level")
+    add("--max-evals", type=int, help=f"with levels, a limit on the cost; default: {budget}")
+    add("--batch-size", type=int, help="points per ask")
+    add("--seed", dest="random_state", type=int, metavar="SEED")

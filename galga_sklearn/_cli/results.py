@@ -30,6 +30,12 @@ def open_sheet(path: str, domain: Domain) -> Iterator[Sheet]:
     else:
         with open(path, "rb") as stream:
             sheet = read_sheet(stream, names, labels_of(domain))
+    with in_lines(sheet, path):
+        yield sheet
+
+
+@contextmanager
+def in_lines(sheet: Sheet, path: str) -> Iterator[Sheet]:
     try:
         yield sheet
     except ValueError as error:

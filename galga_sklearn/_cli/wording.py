@@ -52,6 +52,8 @@ _PHRASES = {
     "Call fit again": "Run the same command again",
     "call fit again": "run the same command again",
     "Call fit, or ask and tell.": "Use `galga run`, or `galga ask` and `galga tell`.",
+    "Call ask for": "Use `galga ask` for",
+    "summary() has": "`galga fit` prints",
     "This GALGASampler": "This run file",
     "tell the results": "give the results to `galga tell`",
     "Every result is still in memory: mend the cause and go on, or call save() with another path": (

@@ -30,6 +30,10 @@ MAX_BYTES = 2**30
 PARTS = ".real", ".imag"  # the endings of a complex output's two columns
 
 
+class NoHeader(ValueError):
+    """No line of a file has the names that were looked for."""
+
+
 def write_sheet(
     stream: IO[str],
     names: Sequence[str],
@@ -203,7 +207,8 @@ def read_sheet(
     first = next((line for line in lines if line.strip()), None)
     if first is None:
         raise ValueError("The file is empty.")
-    raise ValueError(f"No line is a header with the columns {names}. The first is {first[:80]!r}.")
+    wanted = f"the columns {names}" if names else "two or more columns"
+    raise NoHeader(f"No line is a header with {wanted}. The first is {first[:80]!r}.")
 
 
 def _read_rows(lines: list[str], header: Header, labels: Labels) -> Sheet:

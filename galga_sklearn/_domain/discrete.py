@@ -11,7 +11,7 @@ from .._types import Array
 from .inputs import Input
 from .quantiles import LARGEST_WHOLE
 
-_MOST_LABELS = 50  # each label adds a feature, with a length scale to be fitted
+MOST_LABELS = 50  # each label adds a feature, with a length scale to be fitted
 
 
 class Integer(Input):
@@ -86,8 +86,8 @@ class Categorical(Input):
                     f"A label must be a string, a number, a boolean or None; got {label!r}. Use "
                     "names, and look the objects up in the simulator."
                 )
-        if not 0 < len(plain) <= _MOST_LABELS:
-            raise ValueError(f"Categorical needs 1 to {_MOST_LABELS} labels; got {len(plain)}.")
+        if not 0 < len(plain) <= MOST_LABELS:
+            raise ValueError(f"Categorical needs 1 to {MOST_LABELS} labels; got {len(plain)}.")
         if min(len(set(plain)), len(set(map(str, plain)))) < len(plain):
             raise ValueError(f"The labels must be distinct, as text too; got {list(plain)}.")
         super().__init__(0, len(plain) - 1)

@@ -21,7 +21,7 @@ from .space import Space
 Design = Literal["random", "sobol", "lhs", "spread"]
 Seed = np.random.Generator | int | None
 
-_FEWEST_QUERIES = 20  # fewer say next to nothing about a 95th percentile
+FEWEST_QUERIES = 20  # fewer say next to nothing about a 95th percentile
 EXTENT_SAMPLE, _PADDING = 2048, 0.05  # the box around a sample holds nearly all of the measure
 _NARROW = 0.5  # of an input's range: if the measure fills less, the unit cube is fitted to it
 _LEAST_PADDING = 1e-9  # of an input's range, around queries that all have one value of it
@@ -182,9 +182,9 @@ class Measure(Space):
             points = points[np.sort(kept)]
         for row in np.flatnonzero(~self.meets_predicates(points)):
             raise ValueError(f"A constraint refuses the query {self.describe(points[row])}.")
-        if len(points) < _FEWEST_QUERIES or len(np.unique(points, axis=0)) < 2:
+        if len(points) < FEWEST_QUERIES or len(np.unique(points, axis=0)) < 2:
             raise ValueError(
-                f"queries needs {_FEWEST_QUERIES} or more points, not all alike; got {len(points)}."
+                f"queries needs {FEWEST_QUERIES} or more points, not all alike; got {len(points)}."
             )
         return points
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._labels import as_floats, column_names, fields, in_order, plain_points, unmasked
 from .._types import Array
 from .calling import decode
-from .discrete import Categorical, Integer
+from .columns import input_around
 from .fidelity import Fidelity
 from .inputs import Input, read_input
 
@@ -105,15 +105,21 @@ class Space:
         """
         if X is None:
             raise ValueError("bounds is needed, unless there are points to take the range of.")
-        names = column_names(X)
+        names, kinds = column_names(X), _data_types(X)
+        for axis in (axis for axis, kind in enumerate(kinds) if "time" in kind):
+            raise ValueError(
+                f"The column {names[axis] if names else axis!r} of X has dates or times. Convert "
+                "them to numbers, or leave the column out."
+            )
         try:
             table = np.asarray(unmasked(in_order(X, names or ())))
         except ValueError as error:
             raise ValueError(f"X must be a table of points: {error}") from None
         if table.ndim != 2 or not len(table):
             raise ValueError(f"X must be a table of points, (n, D); got shape {table.shape}.")
-        kinds = [str(dtype).lower() for dtype in getattr(X, "dtypes", [""] * table.shape[1])]
-        inputs = [_around(*column, by_type) for column in zip(table.T, kinds, strict=True)]
+        size = table.shape[1]
+        columns = names or [f"x{axis}" for axis in range(size)], table.T, kinds or [""] * size
+        inputs = [input_around(*column, by_type) for column in zip(*columns, strict=True)]
         return dict(zip(names, inputs, strict=True)) if names else inputs
 
     def bare(self) -> "Space":
@@ -339,16 +345,7 @@ class Space:
             )
 
 
-def _around(column: Array, kind: str, by_type: bool) -> object:
-    if kind.startswith("categor"):
-        return Categorical(set(column))
-    try:
-        values = as_floats(column)
-    except ValueError:
-        return Categorical(set(column))
-    if not np.isfinite(values).all():
-        raise ValueError(f"Row {np.isfinite(values).argmin()} of X is NaN, inf or masked.")
-    if by_type and kind.startswith("bool"):
-        return Categorical(set(map(bool, values)))
-    ends = values.min(), values.max()
-    return Integer(*ends) if by_type and kind.startswith(("int", "uint")) else ends
+def _data_types(X: Any) -> list[str]:
+    """Of a frame's columns. Anything else has none."""
+    types = getattr(X, "dtypes", ()) if hasattr(X, "columns") else ()
+    return [str(each).lower() for each in types]

@@ -8,6 +8,7 @@ from .._types import FilePath
 from .budget import cost, runs_by_level
 from .file import RunFile
 from .ledger import FAILED, PENDING
+from .scope import scope
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Status:
     message: str | None
     cost: float | None = None
     levels: dict[object, int] | None = None
+    claim_about: str | None = None
 
 
 def read_status(path: FilePath) -> Status:
@@ -42,7 +44,8 @@ def read_status(path: FilePath) -> Status:
         It has `state`, `message`, `error`, `excluded_share`, `first_failure` and `inputs`; the
         counts `runs`, `nodes`, `pending` and `failed`; and `rtol`, `atol`, `quantile`,
         `confidence` and `max_evals`. `cost` is the sampler's `cost_`, and with a `Fidelity`,
-        `levels` has the count of runs at each level.
+        `levels` has the count of runs at each level. `claim_about` names the points that the claim
+        is about, if those are points like the queries or like the given rows.
 
     Examples
     --------
@@ -71,5 +74,6 @@ def read_status(path: FilePath) -> Status:
         message=verdict.message if verdict else None,
         cost=cost(ledger),
         levels=runs_by_level(ledger) or None,
+        claim_about=scope(ledger),
         **{key: file.settings[key] for key in goal},
     )

@@ -17,6 +17,9 @@ from .._outputs.rows import Failure, split_rows
 from .._regressors.coverage import warn_unless_covered
 from .._regressors.pipeline import r2_of_rows
 from .._regressors.user_units import at_points
+from .._runs.scope import is_about_its_rows
+from .._summary.page import Summary
+from .._summary.summarise import summarise
 from .._types import Array
 from .attributes import FittedAttributes
 
@@ -64,7 +67,8 @@ class Predictions(FittedAttributes):
     def sensitivity(self, n_samples: int = 2**14) -> Sensitivity:
         """Sobol indices of the fitted model under the domain's distributions. It makes no runs.
 
-        Inputs that depend on each other, through constraints or `queries`, are refused. The
+        Inputs that depend on each other, through constraints or `queries`, are refused. If the
+        queries are the table's own rows, it warns and gives the indices of their box. The
         estimators are those of `scipy.stats.sobol_indices` (Saltelli et al. 2010).
 
         Parameters
@@ -79,7 +83,22 @@ class Predictions(FittedAttributes):
             `first_order_interval` and `total_order_interval`, of shape (2, K, D). `inputs` and
             `outputs` have the names.
         """
-        return sensitivity(self._fitted(), n_samples)
+        return sensitivity(self._fitted(), n_samples, is_about_its_rows(self._started().ledger))
+
+    def summary(self) -> Summary:
+        """Judge the table by its own rows. It makes no runs, but up to twelve more fits.
+
+        Returns
+        -------
+        Summary
+            Print it for a verdict in words, each output's error by cross-validation, the inputs
+            that matter, and what more runs would gain. Its numbers are `error`, `forecast` and
+            `runs_needed`; `rmse`, `spread` and `errors`, of shape (K,); and `effects`, of shape
+            (K, D), for the inputs that vary. `inputs` and `outputs` have the names, and `verdict`,
+            `outlook` and `notes` have the words.
+        """
+        self._fitted()
+        return summarise(self._started().stop, has_bounds=self.bounds is not None)
 
     def unflatten(self, y: ArrayLike) -> Array | dict[str, Array]:
         """Give rows of `predict` or `y_` the names and shapes that the simulator returned.

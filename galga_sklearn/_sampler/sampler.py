@@ -29,6 +29,7 @@ from .._stopping.messages import out_of_time
 from .._strategies.base import Strategy
 from .._types import FilePath, Func, Regressor
 from .ask_tell import AskAndTell
+from .existing import domain_of_runs
 from .exports import Exports
 from .notices import announce_ending, warn_near_zero, warn_of_gradients, warn_unless_responsive
 from .pickling import FORMAT, StoredRun, stored_run, upgraded
@@ -49,7 +50,8 @@ class GALGASampler(
         `Program`. Leave it out to use `ask` and `tell`.
     bounds : Domain, dict of name to input, or list of inputs, optional
         An input is a pair (low, high), whose equal ends pin it, or another kind that `Domain`
-        takes. `None` takes the range of the `X` that is given to `fit`.
+        takes. `None` takes the range of the `X` that is given to `fit`. If there is no `func`
+        and the columns of `X` depend on each other, the claim is about points like its rows.
     log_scale : sequence of str or int, default=()
         The inputs that are sampled and interpolated in their logarithm.
     strategy : {"guided", "paper", "sobol", "lhs"} or Strategy, default="guided"
@@ -317,7 +319,7 @@ class GALGASampler(
             self._opened_with = {name: getattr(self, name) for name in names}
 
     def _start_from(self, X: ArrayLike, y: ArrayLike | None, jac: object, std: object) -> Session:
-        session = self._open(None, self._domain() or Domain(Domain.around(X), self.log_scale))
+        session = self._open(None, self._domain() or domain_of_runs(self, X, y))
         ledger, (points, labels) = session.ledger, self._read_runs(session, X, y)
         given = {ledger.find(x) for x in points}
         supplied = {p for p, point in enumerate(ledger.points) if point.round == UNASKED}

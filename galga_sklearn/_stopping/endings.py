@@ -61,6 +61,8 @@ def no_point_left(run: Monitor) -> str:
 
 def budget_spent(run: Monitor) -> str:
     cause = f"The budget of max_evals={run.settings.max_evals} ran out"
+    if not run.ledger.state.round and cost(run.ledger) > run.settings.max_evals:
+        cause += f", since the {len(run.ledger.results)} runs that were given count against it"
     return short_of_the_goal(run, cause, advice.for_budget(run.settings))
 
 

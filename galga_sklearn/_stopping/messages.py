@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from .._analysis.review import Review
 from .._runs.budget import runs_by_level
 from .._runs.ledger import FAILED
+from .._runs.scope import scope
 from .advice import for_near_zero
 from .conditions import objection
 from .monitor import Monitor
@@ -17,7 +18,8 @@ _NEIGHBOURS = 10  # the failing probe with so many others nearest to it marks th
 def error_reached(run: Monitor) -> str:
     percentile = f"{100 * run.settings.tolerance.quantile:g}th percentile"
     error = run.settings.noise.error_name
-    return f"The {percentile} of the {error} is about {run.error():.3g} times the tolerance"
+    where = f" at {points}" if (points := scope(run.ledger)) else ""
+    return f"The {percentile} of the {error}{where} is about {run.error():.3g} times the tolerance"
 
 
 def error_reached_but(run: Monitor) -> str:

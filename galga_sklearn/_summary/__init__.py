@@ -1,0 +1,1 @@
+"""What a table is worth, judged by its own rows: `GALGASampler.summary`."""
