@@ -6,6 +6,7 @@ nav:
   - index.md
   - gallery.md
   - Guide:
+      - existing-runs.md
       - choosing.md
       - inputs-outputs.md
       - curves.md
@@ -23,6 +24,7 @@ nav:
       - reference/sampler.md
       - reference/stopping.md
       - reference/inputs-outputs.md
+      - reference/existing-runs.md
       - reference/cheaper.md
       - reference/programs.md
       - reference/command-line.md

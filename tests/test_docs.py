@@ -132,6 +132,12 @@ def test_the_command_line_page():
     assert float(printed.split(",")[-1]) == pytest.approx(2 * np.pi / 9.81**0.5, rel=0.01)
 
 
+def test_the_commands_for_existing_runs():
+    printed = shell("\n".join(blocks(ROOT / "docs" / "existing-runs.md", "sh")))
+    assert "cross-validation" in printed
+    assert float(printed.split(",")[-1]) == pytest.approx(2 * np.pi / 9.81**0.5, rel=0.01)
+
+
 def test_the_commands_for_curves():
     header, row = shell("\n".join(blocks(ROOT / "docs" / "curves.md", "sh"))).splitlines()
     assert header == "speed,lift alpha=0.0,lift alpha=2.0,lift alpha=4.0"

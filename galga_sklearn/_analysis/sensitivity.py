@@ -66,8 +66,8 @@ def sensitivity(review: Review, n: int, over_the_box: bool = False) -> Sensitivi
             ExtrapolationWarning,
             stacklevel=3,
         )
-        names = table.domain.labels or table.domain.names
-        table = replace(table, domain=Domain(dict(zip(names, table.domain.inputs, strict=True))))
+        box = zip(table.domain.labels or table.domain.names, table.domain.inputs, strict=True)
+        table = replace(table, domain=Domain(dict(box)))
     domain, rng = table.domain, np.random.default_rng([table.seed, 2])
     most = max(_MOST_VALUES // ((table.n_dims + 2) * table.y.shape[1]), _FEWEST)
     size = 2 ** int(np.log2(np.clip(n // _REPLICATES, _FEWEST, most)))

@@ -40,9 +40,10 @@ def fit(arguments: Namespace) -> int:
         domain = _domain(sheet, roles, given)
         sheet.labels = labels_of(domain)
         _describe(domain, roles.outputs)
-        defaults = {"estimator": "auto", "max_evals": GALGASampler().max_evals + len(sheet.rows)}
+        settings.setdefault("estimator", "auto")
+        settings.setdefault("max_evals", GALGASampler().max_evals + len(sheet.rows))
         settings.update(domain.arguments(), output_names=roles.outputs)
-        sampler = GALGASampler(**defaults | settings)
+        sampler = GALGASampler(**settings)
         sampler.ask(0)  # which checks the settings
         if (has_failed := tell_sheet(sheet, sampler)).all():
             raise ValueError("No row has a number for every output. --partial allows gaps.")

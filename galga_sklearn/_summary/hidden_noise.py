@@ -16,10 +16,16 @@ _FEWEST_ROWS = 20  # in fewer, any bend passes for noise
 _OF_THE_ERROR = 0.25  # a model that passes through noisy runs errs by several times their noise
 _OF_THE_TOLERANCE = 0.25  # less noise than this does not stand in its way
 _EVERYWHERE = 0.4  # of the noise is the least median error; a narrow feature spoils only a few rows
+# Unresolved detail passes for a little noise. So while the error falls faster than a mean's does,
+# only noise of this share of the output's spread counts.
+_STILL_FALLING, _PLAIN = 0.5, 0.03
 
 
-def hidden_noise(review: Review, trial: Trial) -> dict[int, float]:
-    """The standard deviation of each of the worst outputs that seems to have noise."""
+def hidden_noise(review: Review, trial: Trial, rate: float) -> dict[int, float]:
+    """The standard deviation of each of the worst outputs that seems to have noise.
+
+    The error has been falling as the rows to the power of `-rate`.
+    """
     if review.table.is_noisy or review.n_runs < _FEWEST_ROWS:
         return {}
     worst = np.argsort(-np.nan_to_num(trial.ratios).mean(axis=0))[:_MOST_OUTPUTS]
@@ -37,4 +43,5 @@ def hidden_noise(review: Review, trial: Trial) -> dict[int, float]:
         _OF_THE_ERROR * root_mean_square(errors), _OF_THE_TOLERANCE * allowed
     )
     is_noisy &= np.nanmedian(errors, axis=0) > _EVERYWHERE * levels
+    is_noisy &= (rate < _STILL_FALLING) | (levels > _PLAIN * table.y.std(axis=0)[: len(chosen)])
     return dict(zip(chosen[is_noisy].tolist(), levels[is_noisy].tolist(), strict=True))

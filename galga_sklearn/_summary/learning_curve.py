@@ -24,12 +24,9 @@ class LearningCurve:
     def error_with(self, n_rows: float) -> float:
         return float(self.error * (n_rows / self.n_rows) ** -self.rate)
 
-    def rows_to_pass(self, factor: float = 1) -> float:
-        """The rows at which the error is 1, if the rate were `factor` times what it seems."""
-        if self.error <= 1:
-            return self.n_rows
-        with np.errstate(over="ignore", divide="ignore"):
-            return float(self.n_rows * np.exp(np.log(self.error) / np.float64(factor * self.rate)))
+    def rows_to_pass(self) -> float:
+        with np.errstate(over="ignore"):
+            return float(self.n_rows * np.power(self.error, 1 / self.rate))
 
 
 def rate_of_worst(fewer: Trial, more: Trial, is_noisy: bool) -> float:

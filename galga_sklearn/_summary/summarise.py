@@ -42,7 +42,7 @@ def summarise(run: Stop, has_bounds: bool) -> Summary:
     # Rows that pass may leave gaps, which only the estimate over the whole domain shows.
     if runs.is_noisy or error <= 1 < run.error() < np.inf:
         curve = LearningCurve(review.n_runs, run.error(), rate)
-    noise = hidden_noise(review, trial) if curve.error > 1 else {}
+    noise = hidden_noise(review, trial, rate) if curve.error > 1 else {}
     sizes = [round(growth * review.n_runs) for growth in GROWTH]
     forecast = {size: curve.error_with(size) for size in sizes}
     needed = np.inf if noise else runs_needed(run, curve)
@@ -56,6 +56,6 @@ def summarise(run: Stop, has_bounds: bool) -> Summary:
         rmse=trial.rmse,
         errors=np.where(np.isnan(trial.rmse), np.nan, errors),
         effects=effects(review),
-        forecast={} if noise else forecast,
+        forecast=forecast,
         runs_needed=needed,
     )
