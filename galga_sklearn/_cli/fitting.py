@@ -13,7 +13,7 @@ from .. import Categorical, Domain, GALGASampler, Integer
 from .._csv.columns import domain_of_rows, input_in, with_notation_among
 from .._csv.labels import labels_of
 from .._csv.sheet import MAX_BYTES, NoHeader, Sheet, read_sheet
-from .config import DOMAIN_KEYS, REUSE_KEYS, check_names, read_settings
+from .config import DOMAIN_KEYS, REUSE_KEYS, check_names, read_settings, std_columns
 from .inputs import domain_of, read_input
 from .messages import say
 from .results import in_lines, tell_sheet
@@ -32,7 +32,7 @@ def fit(arguments: Namespace) -> int:
     inputs, outputs = arguments.inputs or [], settings.pop("outputs", [])
     check_names([], outputs)
     described = list(given.get("bounds", ()))
-    others = [*filter(None, [settings.get("along")])]
+    others = [*filter(None, [settings.get("along")]), *std_columns(settings.get("noise"))]
     sheet = _read(arguments.csv, inputs + described + outputs)
     roles = read_roles(sheet, inputs, outputs, described, others + (arguments.ignore or []))
     check_names(*roles)

@@ -17,7 +17,7 @@ from .validation import root_mean_square
 _STEPS = 1024  # for each input, which give a share to about a tenth of itself
 _MOST_ROWS = 4096  # among which neighbours are sought
 _TIED = 0.05  # of an input's spread: if it can move only so far alone, its effect is a guess
-_SHORT_STEPS = 0.25  # a quantile, since a step may also jump to another branch of a curve
+_PLACES = 32  # at which that is measured; enough for a median
 
 
 def effects(review: Review) -> Array:
@@ -45,35 +45,46 @@ def effects(review: Review) -> Array:
     for axis in range(table.n_dims):
         size = change(axis, anywhere := rng.permutation(points[:, axis]))
         if is_dependent and table.n_dims > 1:
-            near = _like_a_neighbour(domain, rows, own, axis)
-            shortness = _shortness(domain, points, axis, near, anywhere)
-            size = np.minimum(size, change(axis, near) / shortness)
+            if (near := _short_steps(domain, rows, own, axis)) is None:
+                shares[:, axis] = np.nan
+                continue
+            long, short = (_length(domain, points, axis, each) for each in (anywhere, near))
+            size = np.minimum(size, change(axis, near) * long / short)
         shares[varies, axis] = np.minimum(size**2 / 2, 1)
     return shares
 
 
-def _like_a_neighbour(domain: Domain, rows: Array, own: Array, axis: int) -> Array:
-    """The input's value in the row whose other inputs are nearest, less their linear trend."""
+def _short_steps(domain: Domain, rows: Array, own: Array, axis: int) -> Array | None:
+    """Values of one input that suit the others in the `own` rows, or None if those fix it.
+
+    Each is its value in the row whose other inputs are nearest, less their linear trend.
+    """
     values, others = rows[:, axis], domain.embed(rows * (np.arange(rows.shape[1]) != axis))
     others = others - others.mean(axis=0)
     directions, sizes, _ = np.linalg.svd(others, full_matrices=False)
-    white = directions[:, : max(np.sum(sizes > _TIED * sizes[0]), 1)]
-    first, second = KDTree(white).query(white[own], 2)[1].T
+    tree = KDTree(directions[:, : max(np.sum(sizes > _TIED * sizes[0]), 1)])
+    first, second = tree.query(tree.data[own], 2)[1].T
     nearest = np.where(first == own, second, first)
     if not domain.has_walls[axis]:  # labels, whole numbers and angles follow no line
-        return values[nearest]
+        return values[nearest] if np.mean(values[nearest] != values[own]) > _TIED else None
+    if _freedom(values, others, tree) < _TIED * values.std():
+        return None
     trend = others @ np.linalg.lstsq(others, values - values.mean())[0]
     return (values[nearest] + trend[own] - trend[nearest]).clip(values.min(), values.max())
 
 
-def _shortness(domain: Domain, rows: Array, axis: int, near: Array, anywhere: Array) -> float:
-    """The length of the steps to `near` values, over that of steps to `anywhere`; NaN if tied."""
+def _freedom(values: Array, others: Array, tree: KDTree) -> float:
+    """How far an input strays from a plane in the others, among rows where those are alike."""
+    strays = []
+    for near in tree.query(tree.data[:_PLACES], min(2 * others.shape[1] + 2, tree.n))[1]:
+        X, y = others[near] - others[near].mean(axis=0), values[near] - values[near].mean()
+        weights, _, rank, _ = np.linalg.lstsq(X, y)
+        if np.ptp(y) and len(y) > rank + 1:
+            strays.append(np.linalg.norm(y - X @ weights) / np.sqrt(len(y) - rank - 1))
+    return float(np.median(strays)) if strays else np.inf
+
+
+def _length(domain: Domain, points: Array, axis: int, values: Array) -> float:
+    """Of the steps from the points to those values."""
     embed = domain.varying[axis][1].embed
-    short, long = (
-        np.linalg.norm(embed(x) - embed(rows[:, axis]), axis=1) for x in (near, anywhere)
-    )
-    if not short.any() or not long.any():
-        return np.nan
-    ratio = float(np.linalg.norm(short) / np.linalg.norm(long))
-    least, usual = (np.quantile(each[each > 0], _SHORT_STEPS) for each in (short, long))
-    return np.nan if min(ratio, least / usual) < _TIED else ratio
+    return float(np.linalg.norm(embed(values) - embed(points[:, axis]))) + 1e-300

@@ -60,8 +60,12 @@ class Summary:
         shown = np.sort(np.argsort(-self.errors, kind="stable")[:_MOST_OUTPUTS])
         rows = [["output", "RMSE", "of its spread", "error / tolerance", "inputs that matter"]]
         for k in shown:
-            share = f"{100 * self.rmse[k] / self.spread[k]:.3g}%" if self.spread[k] > 0 else "-"
-            numbers = f"{self.rmse[k]:.3g}", share, f"{self.errors[k]:.3g}"
+            share = (
+                f"{in_digits(100 * self.rmse[k] / self.spread[k], 2)}%"
+                if self.spread[k] > 0
+                else "-"
+            )
+            numbers = in_digits(self.rmse[k]), share, in_digits(self.errors[k])
             rows.append([self.outputs[k], *numbers, self._main_inputs(self.effects[k])])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
@@ -89,6 +93,11 @@ class Summary:
                 f"{'it' if is_tied.sum() == 1 else 'each'} only together with other inputs."
             )
         return " ".join(said)
+
+
+def in_digits(value: float, digits: int = 3) -> str:
+    """Rounded, and without an exponent unless it is far from 1."""
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def _listed(names: Array | list[str]) -> str:

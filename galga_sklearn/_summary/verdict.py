@@ -6,10 +6,10 @@ from scipy.stats import binom
 from .._runs.scope import is_about_its_rows, scope
 from .._state import CONVERGED
 from .._stopping.stop import Stop
+from .page import in_digits
 from .validation import Validation
 
 _BY_LUCK = 0.1  # the chance that a table which only just fails would pass so well
-_RUNS_PER_INPUT = 10  # the usual rule for computer experiments
 
 
 def has_converged(run: Stop) -> bool:
@@ -25,15 +25,13 @@ def verdict(run: Stop, test: Validation, error: float) -> str:
     return " ".join(filter(None, [found, _method(test), _where(run)]))
 
 
-def too_few(run: Stop, n_rows: int) -> tuple[str, str]:
-    """The verdict and the outlook, where the rows cannot be tested."""
+def too_few(run: Stop, n_groups: int) -> str:
+    """The verdict where the rows cannot be tested."""
     if has_converged(run):
-        return run.claim(), "No more runs are needed."
-    usual = _RUNS_PER_INPUT * run.ledger.domain.n_effective
-    return (
-        f"The table's error is unknown: {n_rows} distinct row(s) are too few to test it.",
-        f"A usual start is {max(usual, 2 * n_rows)} rows. Call ask for the next points to run.",
-    )
+        return run.claim()
+    n_runs = run.outcome().n_runs
+    rows = f"{n_runs} row(s)" + f" in {n_groups} tight cluster(s)" * (n_groups < n_runs)
+    return f"The table's error is unknown, since {rows} are too few to test it."
 
 
 def _of_exact_runs(run: Stop, test: Validation, error: float) -> str:
@@ -41,15 +39,15 @@ def _of_exact_runs(run: Stop, test: Validation, error: float) -> str:
     n_passed = int(np.sum(worst <= 1))
     measured = (
         f"{n_passed} of {len(worst)} unseen rows were within the tolerance, and the "
-        f"{_percentile(run)} of their error is {error:.3g} times the tolerance."
+        f"{_percentile(run)} of their error is {in_digits(error)} times the tolerance."
     )
     if error > 1:
-        own = f" The model's own estimate for the whole domain is {run.error():.3g}."
+        own = f" The model's own estimate is {in_digits(run.error())}."
         return f"The table does not meet the tolerance. {measured}" + own * (run.error() < np.inf)
     if run.error() > 1:
         between = "there are too few rows to estimate the error"
         if np.isfinite(run.error()):
-            between = f"the model expects {run.error():.3g} times the tolerance"
+            between = f"the model expects {in_digits(run.error())} times the tolerance"
         return f"The table may not meet the tolerance. {measured} But between the rows, {between}."
     if binom.sf(n_passed - 1, len(worst), quantile) > _BY_LUCK:
         return f"The table probably meets the tolerance, but few rows have tested it. {measured}"
@@ -61,7 +59,7 @@ def _of_the_mean(run: Stop) -> str:
         return "The table's error is unknown, since the rows are too few to tell it from noise."
     return (
         f"The table {'does not meet' if error > 1 else 'probably meets'} the tolerance. The "
-        f"{_percentile(run)} of the error in the mean is about {error:.3g} times the tolerance. "
+        f"{_percentile(run)} of the error in the mean is about {in_digits(error)} times the tolerance. "
         "That is the model's estimate, since single runs are too noisy to test it."
     )
 

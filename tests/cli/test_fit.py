@@ -84,3 +84,11 @@ def test_the_default_estimator_is_auto_and_no_file_is_replaced(fit):
 def test_a_mistake_is_named_and_leaves_no_file(fit, text, words, message):
     assert message in fit(text, *words.split(), code=2).err
     assert [path.name for path in Path().iterdir()] == ["runs.csv"]
+
+
+def test_a_column_of_standard_errors_is_no_input(fit, rng):
+    x = rng.random(6)
+    runs = pd.DataFrame({"x": x, "flux": 2 + x, "flux_err": 0.01 + 0.01 * x})
+    fit(runs.to_csv(index=False), "--outputs", "flux", "--noise", "flux=flux_err")
+    sampler = GALGASampler.load("run.db")
+    assert (sampler.domain_.names, sampler.output_names_) == (["x"], ["flux"])

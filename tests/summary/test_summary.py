@@ -53,9 +53,14 @@ def test_a_summary_changes_no_later_point(rng):
 
 def test_rows_in_one_corner_do_not_vouch_for_the_box(rng):
     X = 0.2 * rng.random((30, 2))
-    summary = fitted(X, wave(X.T), bounds=[(0, 3), (0, 3)]).summary()
-    assert summary.verdict.startswith(("The table may not meet", "The table does not meet"))
-    assert summary.runs_needed > 0
+    assert "tight cluster" in fitted(X, wave(X.T), bounds=[(0, 3), (0, 3)]).summary().verdict
+
+
+def test_rows_that_pass_do_not_vouch_for_a_wide_gap():
+    X = np.linspace(0, 1, 40)[:, None]
+    summary = fitted(X, 2 + np.sin(6 * X[:, 0]), bounds=[(0, 3)]).summary()
+    assert summary.verdict.startswith("The table may not meet")
+    assert "gaps" in summary.outlook
 
 
 def test_a_handful_of_rows_gives_no_figures(rng):
