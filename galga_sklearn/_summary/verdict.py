@@ -59,8 +59,8 @@ def _of_the_mean(run: Stop) -> str:
         return "The table's error is unknown, since the rows are too few to tell it from noise."
     return (
         f"The table {'does not meet' if error > 1 else 'probably meets'} the tolerance. The "
-        f"{_percentile(run)} of the error in the mean is about {in_digits(error)} times the tolerance. "
-        "That is the model's estimate, since single runs are too noisy to test it."
+        f"{_percentile(run)} of the error in the mean is about {in_digits(error)} times the "
+        "tolerance. That is the model's estimate, since single runs are too noisy to test it."
     )
 
 

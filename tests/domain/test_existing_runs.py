@@ -116,3 +116,12 @@ def test_a_doubtful_column_gets_a_warning(column, message, rng):
 def test_one_row_has_no_range():
     with pytest.raises(ValueError, match="two or more different rows"):
         GALGASampler().fit([[1.0, 2.0]], [3.0])
+
+
+def test_a_linear_table_of_many_inputs_does_not_list_its_corners(rng, monkeypatch):
+    monkeypatch.setattr(Domain, "corners", property(lambda _: pytest.fail("they were listed")))
+    X = rng.random((12, 8))
+    sampler = GALGASampler(max_evals=200).fit(X, 1 + X[:, 0])
+    assert sampler.stop_reason_ is None
+    with pytest.raises(ValueError, match="estimator='auto'"):
+        sampler.ask()

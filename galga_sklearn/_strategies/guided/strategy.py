@@ -81,7 +81,8 @@ class GuidedStrategy(Strategy):
             scores = {model: _typical_error(model.loo_errors, volumes) for model in models}
             model, why = choose(scores, "typical leave-one-out")
 
-        lacks_corners = model.needs_corners and len(missing_corners(table)) > 0
+        too_many = model.needs_corners and table.domain.n_corners > table.max_evals  # even to list
+        lacks_corners = too_many or (model.needs_corners and len(missing_corners(table)) > 0)
         lacking = shortfall(prediction, volumes)
         evidence = Evidence(is_tested(prediction.surrogate), lacking, lacks_corners, model)
         assessment = Assessment(*estimate_errors(model, rng), model, why, evidence)
