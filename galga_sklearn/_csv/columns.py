@@ -1,8 +1,10 @@
 """What a sheet's columns hold, when nobody has said so."""
 
 import re
+import warnings
 from collections.abc import Collection
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 
@@ -14,7 +16,9 @@ from .._domain.inputs import Input, LogInput
 from .labels import labels_of
 from .numbers import count_numbers, is_missing, read_complex, says_failure
 from .sheet import Sheet
+from .text import label
 
+_WHOLE = re.compile(r"(\d{1,15})([.,]0+)?", re.ASCII)
 _WITH_A_UNIT = re.compile(r"[^\w]{0,2}\d[\d.,]*(e[+-]?\d+)?\s*\D*\d?", re.IGNORECASE)
 
 
@@ -24,8 +28,8 @@ def why_unused(sheet: Sheet, column: int, as_output: bool) -> str:
     if all(map(is_missing, cells)):
         return "is empty"
     if _has_numbers(cells):
-        is_plain = all(cell.isascii() and cell.isdigit() for cell in cells)
-        return "numbers the rows" * (is_plain and numbers_the_rows(np.array(cells, float)))
+        whole = [float(match[1]) for match in map(_WHOLE.fullmatch, cells) if match]
+        return "numbers the rows" * (len(whole) == len(cells) and numbers_the_rows(np.array(whole)))
     if as_output or not all(cells) or any(map(says_failure, cells)):
         return "has notes"
     return "names the rows" * names_the_rows(np.array(cells))
@@ -42,11 +46,20 @@ def input_in(sheet: Sheet, column: int) -> Input:
         return (LogInput if spans_decades(values) else Input)(low, high)
     for line in (line for (line, _), cell in zip(sheet.rows, cells, strict=True) if not cell):
         raise ValueError(f"Line {line} has no value for the input {name!r}.")
-    labels = sorted({cell.removeprefix("'") or cell for cell in cells})
+    # Two ways to encode one letter make no two labels. Case does, as in Co and CO.
+    texts = [cell.removeprefix("'") or cell for cell in cells]
+    labels = sorted({normalize("NFKC", text): text for text in texts}.values())
     if len(labels) > MOST_LABELS:
         raise ValueError(
             f"The column {name!r} has {len(labels)} different labels, such as {labels[0]!r}, and "
             f"an input can have {MOST_LABELS}. If it only names the runs, leave it out."
+        )
+    bare = [label(text).rstrip(".") for text in labels]
+    if alike := [text for text, own in zip(labels, bare, strict=True) if bare.count(own) > 1]:
+        warnings.warn(
+            f"{name!r} has the labels {alike}, which are taken to differ. If some are the same, "
+            "spell them alike.",
+            stacklevel=2,
         )
     return Categorical(labels)
 

@@ -92,3 +92,9 @@ def test_a_column_of_standard_errors_is_no_input(fit, rng):
     fit(runs.to_csv(index=False), "--outputs", "flux", "--noise", "flux=flux_err")
     sampler = GALGASampler.load("run.db")
     assert (sampler.domain_.names, sampler.output_names_) == (["x"], ["flux"])
+
+
+def test_labels_that_differ_only_in_their_encoding_are_one(fit):
+    text = "x,gas,y\n0,n\u00e9on,1\n0.5,ne\u0301on,2\n1.5,CO,3\n2.5,Co,4\n"
+    assert "['CO', 'Co'], which are taken to differ" in fit(text, "--outputs", "y").err
+    assert len(GALGASampler.load("run.db").domain_.inputs[1].labels) == 3
