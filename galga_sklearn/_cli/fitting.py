@@ -5,14 +5,13 @@ import sys
 from argparse import Namespace
 from contextlib import nullcontext
 from dataclasses import replace
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from .. import Categorical, Domain, GALGASampler, Integer
 from .._csv.columns import domain_of_rows, input_in, with_notation_among
 from .._csv.labels import labels_of
-from .._csv.sheet import MAX_BYTES, NoHeader, Sheet, read_sheet
+from .._csv.sheet import Sheet, read_sheet
 from .config import DOMAIN_KEYS, REUSE_KEYS, check_names, read_settings, std_columns
 from .inputs import domain_of, read_input
 from .messages import say
@@ -71,11 +70,7 @@ def _check_target(path: Path) -> None:
 def _read(path: str, names: list[str]) -> Sheet:
     """The names tell the header from a title. If no line has them all, the roles will say why."""
     with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-        data = stream.read(MAX_BYTES + 1)
-    try:
-        sheet = read_sheet(BytesIO(data), names or None)
-    except NoHeader:
-        sheet = read_sheet(BytesIO(data), None)
+        sheet = read_sheet(stream, names or None, or_any=True)
     if not sheet.rows:
         raise ValueError("The file has no rows.")
     return sheet

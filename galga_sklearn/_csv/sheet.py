@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from io import BytesIO
 from itertools import chain
 from typing import IO
 
@@ -28,10 +29,6 @@ from .text import decodings, label, read_record, split_cells, split_lines
 
 MAX_BYTES = 2**30
 PARTS = ".real", ".imag"  # the endings of a complex output's two columns
-
-
-class NoHeader(ValueError):
-    """No line of a file has the names that were looked for."""
 
 
 def write_sheet(
@@ -187,9 +184,16 @@ class Sheet:
 
 
 def read_sheet(
-    stream: IO[bytes], names: Sequence[str] | None, labels: Labels | None = None
+    stream: IO[bytes],
+    names: Sequence[str] | None,
+    labels: Labels | None = None,
+    *,
+    or_any: bool = False,
 ) -> Sheet:
-    """Read the table under the first line that has all `names`, or that is not a comment."""
+    """Read the table under the first line that has all `names`, or that is not a comment.
+
+    With `or_any`, the second will do if no line has the names.
+    """
     data = stream.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise ValueError(f"The file is over the limit of {MAX_BYTES // 2**20} MB. Split it.")
@@ -204,11 +208,13 @@ def read_sheet(
         lines = split_lines(text)
         if header := find_header(lines, names, labels or {}):
             return _read_rows(lines, header, labels or {})
+    if or_any and names:
+        return read_sheet(BytesIO(data), None, labels)
     first = next((line for line in lines if line.strip()), None)
     if first is None:
         raise ValueError("The file is empty.")
     wanted = f"the columns {names}" if names else "two or more columns"
-    raise NoHeader(f"No line is a header with {wanted}. The first is {first[:80]!r}.")
+    raise ValueError(f"No line is a header with {wanted}. The first is {first[:80]!r}.")
 
 
 def _read_rows(lines: list[str], header: Header, labels: Labels) -> Sheet:

@@ -56,8 +56,8 @@ def outlook(run: Stop, curve: LearningCurve, has_noise: bool) -> Outlook:
     if is_flat:
         words = (
             "The error hardly falls from half of the rows to nearly all of them, so more rows like "
-            "these will not help soon. The rows may lack an input, or be far too few for the "
-            "simulator's detail. Loosen rtol or atol."
+            "these will not help soon. The rows may leave wide gaps, lack an input, or be far too "
+            f"few for the simulator's detail. Loosen rtol or atol, or fill the gaps. {_ASK}"
         )
         return Outlook(words, np.inf, forecast)
     words, needed = _to_the_goal(run, curve)

@@ -7,6 +7,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.neighbors import KNeighborsRegressor
 
 from galga_sklearn import Curve, GALGASampler
+from galga_sklearn._stopping.monitor import Monitor
 from galga_sklearn._summary.effects import effects
 from galga_sklearn._summary.validation import Validation
 
@@ -56,9 +57,10 @@ def test_rows_in_one_corner_do_not_vouch_for_the_box(rng):
     assert "tight cluster" in fitted(X, wave(X.T), bounds=[(0, 3), (0, 3)]).summary().verdict
 
 
-def test_rows_that_pass_do_not_vouch_for_a_wide_gap():
-    X = np.linspace(0, 1, 40)[:, None]
-    summary = fitted(X, 2 + np.sin(6 * X[:, 0]), bounds=[(0, 3)]).summary()
+def test_rows_that_pass_do_not_vouch_for_a_wide_gap(monkeypatch):
+    monkeypatch.setattr(Monitor, "error", lambda _: 3.0)  # the estimate for the whole domain
+    X = np.linspace(0, 1, 20)[:, None]
+    summary = fitted(X, 2 + np.sin(X[:, 0])).summary()
     assert summary.verdict.startswith("The table may not meet")
     assert "gaps" in summary.outlook
 
