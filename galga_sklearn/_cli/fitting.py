@@ -31,9 +31,9 @@ def fit(arguments: Namespace) -> int:
     inputs, outputs = arguments.inputs or [], settings.pop("outputs", [])
     check_names([], outputs)
     described = list(given.get("bounds", ()))
-    others = [*filter(None, [settings.get("along")]), *std_columns(settings.get("noise"))]
+    others = [*(arguments.ignore or []), *std_columns(settings.get("noise"))]
     sheet = _read(arguments.csv, inputs + described + outputs)
-    roles = read_roles(sheet, inputs, outputs, described, others + (arguments.ignore or []))
+    roles = read_roles(sheet, inputs, outputs, described, others, settings.get("along"))
     check_names(*roles)
     with in_lines(sheet, arguments.csv):
         domain = _domain(sheet, roles, given)

@@ -21,8 +21,9 @@ class Roles(NamedTuple):
 
 
 def read_roles(
-    sheet: Sheet, inputs: list[str], outputs: list[str], described: list[str], others: list[str]
-) -> Roles:
+    sheet: Sheet, inputs: list[str], outputs: list[str], described: list[str], others: list[str],
+    along: str | None,
+) -> Roles:  # fmt: skip
     """The kind that is not named is the rest, less the `others`. `described` ones are inputs."""
     if count_numbers(filter(None, sheet.header)) == sum(map(bool, sheet.header)):
         raise ValueError("The file starts with numbers. Add a first line with the columns' names.")
@@ -34,7 +35,8 @@ def read_roles(
     own_inputs = list(dict.fromkeys(c for name in inputs + described for c in _find(sheet, name)))
     own_outputs = {name: _find(sheet, name) for name in outputs}
     taken = [*own_inputs, *(c for own in own_outputs.values() for c in own)]
-    taken += {c for name in others for c in _find(sheet, name)}
+    position = _find(sheet, along)[0] if along else None
+    taken += {c for name in filter(None, [along, *others]) for c in _find(sheet, name)}
     for column in (column for column in taken if taken.count(column) > 1):
         raise ValueError(f"The column {sheet.header[column]!r} is named twice. Give it one role.")
     names = [
@@ -43,17 +45,17 @@ def read_roles(
     ]
     rest = [column for column, name in enumerate(sheet.header) if name and column not in taken]
     if not outputs:
-        names = [sheet.header[column] for column in _used(sheet, rest, "--outputs")]
+        names = [sheet.header[column] for column in _used(sheet, rest, "--outputs", position)]
     elif not inputs:
-        own_inputs = sorted(own_inputs + _used(sheet, rest, "--inputs"))
+        own_inputs = sorted(own_inputs + _used(sheet, rest, "--inputs", position))
     if not (own_inputs and names):
         kind = "outputs" if own_inputs else "inputs"
         raise ValueError(f"No column is left for the {kind}. The columns are {_columns(sheet)}.")
     return Roles([sheet.header[column] for column in own_inputs], names)
 
 
-def _used(sheet: Sheet, columns: list[int], flag: str) -> list[int]:
-    reasons = {column: why_unused(sheet, column, flag == "--outputs") for column in columns}
+def _used(sheet: Sheet, columns: list[int], flag: str, along: int | None) -> list[int]:
+    reasons = {column: why_unused(sheet, column, flag == "--outputs", along) for column in columns}
     if len(columns) == 1 and reasons[columns[0]] == "numbers the rows":  # a sweep in steps of one
         return columns
     for column, why in reasons.items():

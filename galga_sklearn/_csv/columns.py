@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Collection
 from dataclasses import replace
+from statistics import mode
 from unicodedata import normalize
 
 import numpy as np
@@ -22,17 +23,21 @@ _WHOLE = re.compile(r"(\d{1,15})([.,]0+)?", re.ASCII)
 _WITH_A_UNIT = re.compile(r"[^\w]{0,2}\d[\d.,]*(e[+-]?\d+)?\s*\D*\d?", re.IGNORECASE)
 
 
-def why_unused(sheet: Sheet, column: int, as_output: bool) -> str:
+def why_unused(sheet: Sheet, column: int, as_output: bool, along: int | None) -> str:
     """Why a column that the user did not name is neither an input nor an output, if it is not."""
     cells = _cells(sheet, column)
     if all(map(is_missing, cells)):
         return "is empty"
+    once = cells
+    if along is not None:  # a run has a row for each position, so look at the commonest one
+        commonest = mode(positions := _cells(sheet, along))
+        once = [cell for cell, at in zip(cells, positions, strict=True) if at == commonest]
     if _has_numbers(cells):
-        whole = [float(match[1]) for match in map(_WHOLE.fullmatch, cells) if match]
-        return "numbers the rows" * (len(whole) == len(cells) and numbers_the_rows(np.array(whole)))
+        whole = [float(match[1]) for match in map(_WHOLE.fullmatch, once) if match]
+        return "numbers the rows" * (len(whole) == len(once) and numbers_the_rows(np.array(whole)))
     if as_output or not all(cells) or any(map(says_failure, cells)):
         return "has notes"
-    return "names the rows" * names_the_rows(np.array(cells))
+    return "names the rows" * names_the_rows(np.array(once))
 
 
 def input_in(sheet: Sheet, column: int) -> Input:

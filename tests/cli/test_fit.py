@@ -98,3 +98,11 @@ def test_labels_that_differ_only_in_their_encoding_are_one(fit):
     text = "x,gas,y\n0,n\u00e9on,1\n0.5,ne\u0301on,2\n1.5,CO,3\n2.5,Co,4\n"
     assert "['CO', 'Co'], which are taken to differ" in fit(text, "--outputs", "y").err
     assert len(GALGASampler.load("run.db").domain_.inputs[1].labels) == 3
+
+
+def test_sweeps_have_a_row_for_each_position(fit):
+    speeds = enumerate(np.linspace(0.1, 0.9, 8))
+    rows = [f"{run},{speed},{at},{1 + speed * at}" for run, speed in speeds for at in range(3)]
+    flags = "--outputs", "lift", "--along", "alpha", "--estimator", "gp"
+    assert "lift alpha=2" in fit("\n".join(["run,speed,alpha,lift", *rows]), *flags).out
+    assert GALGASampler.load("run.db").domain_.names == ["speed"]
