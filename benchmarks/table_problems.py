@@ -230,6 +230,11 @@ DEVELOPMENT = {
     "arm8": simulated(_of_uqtestfuns("RobotArm", 0.1), 8, 1200),
     "diabetes10": _diabetes,
 }
+LARGE = {  # in 20 inputs, with one output: smooth, kinked, and noisy
+    "aquifer": lambda U, rng: aquifer(U, rng)[:, 1:2],
+    "building": lambda U, rng: building(U, rng)[:, 2:],
+    "friedman": friedman,
+}
 HELD_OUT = {
     "building40": simulated(building, 40, 400),
     "line13": simulated(production_line, 13, 600),

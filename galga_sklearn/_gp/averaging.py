@@ -36,9 +36,12 @@ class ModelAverage:
         self.weights = np.array([c.weight for c in used])
         own = gradients and gradients.of_outputs(columns)
         self.posteriors = [
-            Posterior(c.kernel(X.shape[1]), X, y, duplicates, gradients=own, optimism=c.optimism)
+            Posterior(
+                c.kernel(X.shape[1]), X, y, duplicates, gradients=own, optimism=c.optimism,
+                is_final=c.is_thorough,
+            )
             for c in used
-        ]
+        ]  # fmt: skip
 
     def mean(self, of: Callable[[Posterior], Array]) -> Array:
         """It is taken about the first, so that components which agree lose nothing to rounding."""

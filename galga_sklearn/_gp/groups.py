@@ -9,8 +9,9 @@ from .._types import Array
 from .gradients import Gradients
 from .kernels import Kernel
 from .likelihood import Likelihood, likelihood_of
+from .partition_of_unity import LARGEST_PATCH
 from .posterior import Posterior
-from .search import columns_to_tune_on, retune, search
+from .search import columns_to_tune_on, retune, rows_to_tune_on, search
 from .structure import Group, best_of
 
 _MOST_GROUPS = 3  # each costs as much time as the first
@@ -32,6 +33,9 @@ def columns_of(
     named = [group[0].outputs for group in groups]
     if sorted(chain(*named)) == list(range(y.shape[1])):
         return [np.array(each, int) for each in named]
+    if groups[0][0].is_thorough and not gradients:  # there may be many groups, and many rows
+        rows = rows_to_tune_on(X, LARGEST_PATCH)
+        X, y = X[rows], y[rows]
 
     def cost(group: Group, part: slice) -> Array:
         kernel, own = best_of(group).kernel(X.shape[1]), gradients and gradients.of_outputs(part)

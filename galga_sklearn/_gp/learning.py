@@ -23,7 +23,8 @@ from .thorough import MOST_GROUPS, first_group, retune_thoroughly, search_thorou
 # Growth of the table that is worth a retuning, and a search. Both are dear for a large table.
 _RETUNE, _SEARCH, _WHEN_LARGE = 1.08, 1.35, 1.25
 _MANY_INPUTS = 10  # above which the usual families add nothing to the thorough search
-_FEWEST_TO_STACK = 60  # nodes; with fewer, the likelihood weighs kernels better than their errors
+# Nodes, in few inputs and in many. With fewer, the likelihood weighs kernels better than errors do.
+_FEWEST_TO_STACK = 60, 20
 _NODES_PER_INPUT_TO_SPLIT = 6  # with fewer, any table falls into pieces that planes explain
 _FEWEST_WITH_GRADIENTS = 8  # nodes to tune on, however many gradients each has
 _OUTPUTS_SPLIT_ON = 4  # the roughest, since a jump in one output is a border for all
@@ -42,8 +43,7 @@ class Search(NamedTuple):
         """Whether a table gets the thorough search. It then keeps that as it grows."""
         if earlier.searched_at:
             return self.thorough_from < np.inf and earlier.is_thorough
-        is_small = len(X) < _FEWEST_TO_STACK and X.shape[1] <= _MANY_INPUTS
-        return len(X) >= self.thorough_from * X.shape[1] and not is_small
+        return len(X) >= self.thorough_from * X.shape[1] and _can_stack(X)
 
     def start_from(self, stored: Structure) -> Structure | None:
         """What this search can use of a structure, which another search may have found."""
@@ -63,6 +63,10 @@ EVERYTHING = ALL_QUICKLY._replace(thorough_from=3.5)  # which is more than a fir
 THOROUGH = Search((*STRUCTURED, "free matern", "free direction"), True, thorough_from=0)
 
 
+def _can_stack(X: Array) -> bool:
+    return len(X) >= _FEWEST_TO_STACK[X.shape[1] > _MANY_INPUTS]
+
+
 def is_due(structure: Structure, n_nodes: int) -> tuple[bool, bool]:
     """Whether the table has grown enough for a search, and for a retuning."""
     grown = n_nodes / _WHEN_LARGE ** (n_nodes > ROWS_TUNED_ON)
@@ -79,7 +83,7 @@ def learn(earlier: Structure | None, X: Array, y: Array, units: Array, search: S
         pieces = []
         for label, groups in enumerate(structure.pieces):
             rows = np.flatnonzero(labels == label)
-            if structure.is_thorough:
+            if groups[0][0].is_thorough:
                 pieces.append(retune_thoroughly(groups, X[rows], y[rows], units))
             else:
                 rows = rows[rows_to_tune_on(X[rows])]
@@ -124,7 +128,7 @@ def _search(
     is_thorough, is_reduced = search.is_thorough(earlier, X), bool(earlier.n_outputs)
 
     def searched(groups: list[Group], rows: Array) -> list[Group]:
-        if is_thorough and X.shape[1] > _MANY_INPUTS:
+        if is_thorough and X.shape[1] > _MANY_INPUTS and _can_stack(X[rows]):
             return first_group(X[rows], y[rows], units)
         groups = [] if earlier.is_thorough else groups
         families = (*STRUCTURED,) if is_thorough else search.families
@@ -133,8 +137,10 @@ def _search(
         return search_groups(groups, X[rows], y[rows], units, families, search.finds_parts)
 
     def finished(groups: list[Group], rows: Array | slice) -> list[Group]:
+        if not (is_thorough and _can_stack(X[rows])):
+            return groups
         most = MOST_STRETCHES if is_reduced else MOST_GROUPS
-        return search_thoroughly(groups, X[rows], y[rows], units, most) if is_thorough else groups
+        return search_thoroughly(groups, X[rows], y[rows], units, most)
 
     was_whole, n_nodes, rows = len(earlier.pieces) == 1, len(X), rows_to_tune_on(X)
     whole = finished(searched(earlier.pieces[0] if was_whole else [], rows), slice(None))

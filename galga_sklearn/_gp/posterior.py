@@ -37,7 +37,7 @@ class Posterior:
 
     Row i has the noise variance ``kernel.nugget * row_variances[i]``. Rows with the same number in
     `duplicates` lie so close together that they are left out together. `units` scale the latent
-    values, and change no prediction.
+    values, and change no prediction. `is_final` is as for `solve`.
 
     The kernel says how the error grows with the distance from the nodes, but takes the function to
     be equally rough everywhere. So its standard deviation is multiplied by a `LocalScale`, and by
@@ -54,16 +54,17 @@ class Posterior:
         units: Array | None = None,
         gradients: Gradients | None = None,
         optimism: float = 1.0,
+        is_final: bool = False,
     ) -> None:
         self.kernel, self.X, self.y, self._duplicates = kernel, X, y, duplicates
-        self._optimism = optimism
+        self._optimism, self._is_final = optimism, is_final
         self._noise = np.broadcast_to(kernel.nugget * row_variances, len(X))
         self.transform = transform_for(
             kernel.family, y, binary_scale(y) if units is None else units
         )
         latent = self.latent()
         self._gradients = gradients and gradients.divided(self.to_outputs(latent)[1])
-        self.solver = solve(kernel, X, latent, self._noise, self._gradients)
+        self.solver = solve(kernel, X, latent, self._noise, self._gradients, is_final)
 
     def latent(self) -> Array:
         return self.transform.forward(self.y, self.kernel.power)
@@ -133,7 +134,8 @@ class Posterior:
             return self.solver.left_out()
         _, kept, kept_for = np.unique(self._duplicates, True, True)
         gradients = self._gradients and self._gradients[kept]
-        solver = solve(self.kernel, self.X[kept], self.latent()[kept], self._noise[kept], gradients)
+        table = self.X[kept], self.latent()[kept], self._noise[kept]
+        solver = solve(self.kernel, *table, gradients, self._is_final)
         residuals, stds = solver.left_out()
         return residuals[kept_for], stds[kept_for]
 

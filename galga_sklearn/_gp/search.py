@@ -17,6 +17,7 @@ from .structure import Component, Group
 ROWS_TUNED_ON, _OUTPUTS_TUNED_ON = 300, 16  # which settle a few dozen parameters as well as all do
 _LEAST_ODDS = 0.005  # of a component that is still tuned between searches
 _SPARE_FOR_NOISE = 10  # rows beyond a plane's, without which noise cannot be told from detail
+_NOISY = 1e-4  # a nugget, whose standard deviation is a hundredth of the kernel's
 _SAME_ROW = 1e-3  # of each input's range; far below the shortest length scale that is tried
 
 
@@ -31,7 +32,10 @@ def search(group: Group, likelihood: Likelihood, families: Sequence[str]) -> Gro
         if name in earlier and earlier[name].is_active:
             options.append(_improve(earlier[name], likelihood))
         found[name] = min(options, key=lambda c: c.cost)
-    pairs = zip(found.values(), odds(list(found.values())), strict=True)
+    group, best = list(found.values()), min(found.values(), key=lambda c: c.cost).kernel(n_dims)
+    if best.family.free and best.nugget > _NOISY:  # the others would swing through the noise
+        group = [each for each in group if FAMILIES[each.family].free]
+    pairs = zip(group, odds(group), strict=True)
     return weigh([replace(c, is_active=bool(each >= _LEAST_ODDS)) for c, each in pairs])
 
 
@@ -48,7 +52,7 @@ def rows_to_tune_on(X: Array, most: int = ROWS_TUNED_ON) -> Array:
     """
     rows = np.lexsort(X.T)[np.random.default_rng(0).permutation(len(X))]
     tree, kept = KDTree(X[rows]), np.ones(len(X), bool)
-    for row in np.flatnonzero(tree.query(X[rows], [2], p=np.inf)[0] <= _SAME_ROW):
+    for row in np.flatnonzero(tree.query(X[rows], [2], 0, np.inf, 2 * _SAME_ROW)[0] <= _SAME_ROW):
         if kept[row]:
             kept[tree.query_ball_point(X[rows[row]], _SAME_ROW, p=np.inf)] = False
             kept[row] = True

@@ -43,27 +43,36 @@ class Candidate(NamedTuple):
 def loo_errors(candidate: Candidate, X: Array, y: Array, units: Array) -> Array:
     """The errors to expect of a candidate at rows like these, in `units`, (n, K)."""
     with np.errstate(over="ignore"):
-        errors = Posterior(candidate.kernel, X, y).loo_predict() / units - y / units
+        errors = Posterior(candidate.kernel, X, y, is_final=True).loo_predict() / units - y / units
     return np.exp(_OPTIMISM_IN_CHOICE * min(candidate.n_parameters / len(X), 2)) * errors.clip(
         -1e100, 1e100
     )
 
 
-def stack(errors: list[Array]) -> Array:
-    """The weights, which add up to 1, of candidates with these `loo_errors`."""
+def stack(errors: list[Array], most: int) -> Array:
+    """The weights of candidates with these `loo_errors`. At `most` so many are above 0."""
     sizes = np.sqrt(np.mean(np.square(errors), axis=1)).min(axis=0) + 1e-12
     columns = (np.array(errors) / sizes).reshape(len(errors), -1).T
     typical = np.log(np.abs(columns) + 1e-12).mean(axis=0)
     used = typical <= typical.min() + np.log(_FAR_OFF)
+    triangle = np.asarray(np.linalg.qr(columns / len(columns) ** 0.5, "r"))
     while True:
-        # The direction of this solution is that of the least squares on the simplex.
-        matrix = np.vstack([columns[:, used] / len(columns) ** 0.5, np.ones(used.sum())])
-        weights = np.zeros(len(errors))
-        weights[used] = nnls(matrix, np.append(np.zeros(len(columns)), 1), maxiter=1000)[0]
-        weights /= weights.sum()
-        if weights[used].min() >= _LEAST_WEIGHT:
+        weights = _on_simplex(triangle, used)
+        if weights[used].min() < _LEAST_WEIGHT:
+            used[np.where(used, weights, np.inf).argmin()] = False
+        elif used.sum() > most:
+            fewer = (used & ~np.eye(len(used), dtype=bool))[used]
+            used = min(fewer, key=lambda u: np.sum((triangle @ _on_simplex(triangle, u)) ** 2))
+        else:
             return weights
-        used[np.where(used, weights, np.inf).argmin()] = False
+
+
+def _on_simplex(matrix: Array, used: Array) -> Array:
+    """The weights w of the `used` columns that add up to 1, and minimise |matrix w|."""
+    # Asking only softly for a sum of 1 changes the solution's length, and not its direction.
+    system, weights = np.vstack([matrix[:, used], np.ones(used.sum())]), np.zeros(len(used))
+    weights[used] = nnls(system, np.eye(len(system))[-1], maxiter=1000)[0]
+    return weights / weights.sum()
 
 
 def as_group(candidates: list[Candidate], weights: Array, columns: Array, n_rows: int) -> Group:

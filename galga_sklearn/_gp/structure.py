@@ -31,6 +31,10 @@ class Component:
     outputs: list[int] = field(default_factory=list)  # those that its group was tuned for
     optimism: float = 1.0  # the factor by which its leave-one-out errors are too small
 
+    @property
+    def is_thorough(self) -> bool:
+        return bool(self.outputs) or self.optimism != 1
+
     def kernel(self, n_dims: int) -> Kernel:
         return Kernel(self.family, n_dims, np.array(self.values))
 
@@ -187,7 +191,7 @@ class Structure:
     @property
     def is_thorough(self) -> bool:
         """Whether the thorough search found it."""
-        return any(each.outputs or each.optimism != 1 for group in self.groups for each in group)
+        return any(each.is_thorough for group in self.groups for each in group)
 
     def for_other_columns(self) -> Self:
         """The same, but its groups no longer name their outputs."""
@@ -226,7 +230,7 @@ class Structure:
             unused: tuple[str, ...] = (
                 _OF_MANY_OUTPUTS if record is self and not self.n_outputs else ()
             )
-            if isinstance(record, Component) and not record.outputs and record.optimism == 1:
+            if isinstance(record, Component) and not record.is_thorough:
                 unused = "outputs", "optimism"
             return {_KEYS.get(k, k): value for k, value in vars(record).items() if k not in unused}
 

@@ -4,7 +4,7 @@ It assumes no tolerance. Outputs that are unlike get kernels of their own, whose
 large as the data show. Families are tried on a few hundred rows, and the best tuned on more.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +16,7 @@ from .groups import ALIKE, columns_of
 from .kernels import Kernel
 from .likelihood import Likelihood
 from .posterior import Posterior
+from .progress import shown
 from .search import columns_to_tune_on, rows_to_tune_on
 from .stacking import Candidate, as_group, loo_errors, stack
 from .starts import STEPS_AFRESH, STEPS_FROM_EARLIER, tune_afresh
@@ -25,12 +26,15 @@ MOST_GROUPS = 32  # each takes as long to tune and to read as a table of one out
 _ROWS_SEARCHED = 400  # on which every family is tried
 _ROWS_REFINED = 1500  # for one group; with more, each gets fewer, so that the time stays bounded
 _FEWEST_REFINED = 700
+# A table's rows times the kernels of a group, and times its groups. Each kernel is solved on every
+# row, so a large table has fewer, though never fewer than a few groups.
+_ROWS_OF_ALL_KERNELS, _ROWS_OF_ALL_GROUPS, _FEW_GROUPS = 12_000, 64_000, 4
 _STEPS_TO_SHOW = 15  # in which a family shows whether it is worth more
 _GROUPS_THAT_TRY_ALL = 4  # the later ones try only the families that have earned weight
 _EARNED = 0.1  # a mean weight
 _MOST_CLUSTERED = 256  # outputs, since the linkage costs their square
 _NO_EFFECT = 0.5  # in the log likelihood: the gain of a parameter that fits nothing but noise
-_FIRST = next(iter(FREE))
+_FIRST = next(iter(FREE))  # the family from which the others start
 
 
 def search_thoroughly(
@@ -41,9 +45,11 @@ def search_thoroughly(
     everything = table.likelihood(np.arange(y.shape[1]), _ROWS_SEARCHED)
     start = inherited[0][0].kernel(n_dims) if inherited[0][0].family == _FIRST else None
     shared = Candidate.tuned(tune_afresh(_FIRST, everything, start), everything)
-    clusters = _clusters(shared.kernel, everything.X, y[table.rows[:_ROWS_SEARCHED]], most_groups)
+    most_groups = min(most_groups, max(_ROWS_OF_ALL_GROUPS // len(X), _FEW_GROUPS))
+    sample = everything.X, y[table.rows[:_ROWS_SEARCHED]]
+    clusters = _clusters(shared.kernel, *sample, most_groups)
     n_rows = max(int(_ROWS_REFINED / len(clusters) ** (1 / 3)), _FEWEST_REFINED)
-    served = columns_of(inherited, X, y)
+    served = columns_of(inherited, *sample)
     offers = [
         (columns, Candidate.tuned(each.kernel(n_dims), table.likelihood(columns, _ROWS_SEARCHED)))
         for group, columns in zip(inherited, served, strict=True)
@@ -51,7 +57,7 @@ def search_thoroughly(
         if each.weight and len(columns) and each.family != _FIRST
     ]
     groups: list[Group] = []
-    for columns in clusters:
+    for columns in shown(clusters, "tuning the kernels"):
         likelihood = table.likelihood(columns, _ROWS_SEARCHED)
         own = _candidates(likelihood, shared.kernel, _worth_trying(groups))
         others = [shared] * (len(clusters) > 1)
@@ -94,12 +100,13 @@ class _Table:
         """Stack the candidates, tune on `n_rows` those of its `own` that count, and stack again."""
         likelihood, candidates = self.likelihood(columns, n_rows), own + others
         table = likelihood.X, likelihood.y, likelihood.units
+        most = max(_ROWS_OF_ALL_KERNELS // len(self.X), 1)
         errors = [loo_errors(each, *table) for each in candidates]
-        for at in np.flatnonzero(stack(errors)[: len(own)]):
+        for at in shown(np.flatnonzero(stack(errors, most + 1)[: len(own)]), "refining them"):
             kernel = _switch_off(likelihood.maximise(own[at].kernel, steps), likelihood)
             candidates[at] = Candidate.tuned(kernel, likelihood)
             errors[at] = loo_errors(candidates[at], *table)
-        return as_group(candidates, stack(errors), columns, len(self.X))
+        return as_group(candidates, stack(errors, most), columns, len(self.X))
 
 
 def _clusters(shared: Kernel, X: Array, y: Array, most: int) -> list[Array]:
@@ -119,11 +126,11 @@ def _clusters(shared: Kernel, X: Array, y: Array, most: int) -> list[Array]:
 def _worth_trying(groups: list[Group]) -> list[str]:
     if len(groups) < _GROUPS_THAT_TRY_ALL:
         return list(FREE)
-    earned: Counter[str] = Counter()
+    earned: dict[str, float] = defaultdict(float)
     for each in (component for group in groups for component in group):
         name: str | None = each.family
         while name:  # a family needs those from which it starts
-            earned[name] += each.weight / len(groups)  # type: ignore[assignment]
+            earned[name] += each.weight / len(groups)
             name = FAMILIES[name].parent
     return [name for name in FREE if earned[name] >= _EARNED or name == _FIRST]
 

@@ -28,10 +28,11 @@ _NEAR_ZERO = 1e-4  # of a column's largest value
 class StructuredGPRegressor(SmoothRegressor):
     """An average of Gaussian processes that finds the structure of its table.
 
-    It tries sums over the inputs, rotations and ridges, warps each input, transforms the
-    outputs, and learns their jitter. Outputs of different shape get different kernels. At a jump
-    or a kink it fits each side on its own. A row of 24 outputs or more is tried as a curve, whose
-    features may move along it. Among more than 64 outputs, a few stand for the rest.
+    It tries sums over the inputs, rotations, ridges and a few active directions. It warps each
+    input, switches off those without effect, transforms the outputs, and smooths as much noise as
+    they show. Outputs of different shape get different kernels. At a jump or a kink it fits each
+    side on its own. A row of 24 outputs or more is tried as a curve, whose features may move along
+    it. Among more than 64 outputs, a few stand for the rest.
 
     Parameters
     ----------

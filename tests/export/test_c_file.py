@@ -92,6 +92,16 @@ def test_a_large_table_as_a_partition_of_unity(tmp_path, rng):
     assert_agrees(exported(sampler, tmp_path)(X[:200] ** 2)[0], sampler, X[:200] ** 2)
 
 
+@pytest.mark.slow
+def test_active_directions_in_a_table_that_is_solved_whole(tmp_path, rng, monkeypatch):
+    monkeypatch.setattr("galga_sklearn._gp.partition_of_unity.LARGEST_PATCH", 100)
+    X, queries = rng.random((2, 160, 12))
+    y = np.tanh((X - 0.5) @ rng.normal(size=(12, 2))).sum(axis=1)
+    sampler = sampler_of(None, [(0, 1)] * 12, estimator="structured", strategy="sobol").fit(X, y)
+    assert_agrees(exported(sampler, tmp_path)(queries)[0], sampler, queries)
+    assert "#define MOST_COORDINATES 12\n" not in (tmp_path / "table.c").read_text()
+
+
 def test_inputs_without_a_value_give_nan(tmp_path):
     good = np.array([10.0, 30, 2, 1, 2])
     changes = [(0, -1), (0, np.nan), (1, np.inf), (3, 2), (3, 0.5), (2, 2.5), (1, 390)]

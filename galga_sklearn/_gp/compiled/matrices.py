@@ -5,9 +5,12 @@ a profile of the distance.
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ..._geometry.jit import fusing, keep_apart, keep_loops_plain, kernel, summing
 from ..._types import Array
@@ -18,13 +21,22 @@ from .evaluate import PROFILES, apply_profile
 Sums: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 _NO_SHARES = np.zeros(0)
+_WORTH_THREADS = 10**6  # entries, which take far longer to make than threads take to start
 
 
 def between(profile: str, shares: Array, A: Array, B: Array) -> Array:
     """The correlations of two sets of points, (len(A), len(B))."""
-    out = np.empty((len(A), len(B)))
-    columns = _by_coordinate(A), _by_coordinate(B)
-    _fill(PROFILES.index(profile), shares, *columns, A is B, np.empty((2, len(B))), out, out[:0])
+    out, kind, columns = np.empty((len(A), len(B))), PROFILES.index(profile), _by_coordinate(B)
+
+    def fill(points: Array, rows: Array, is_symmetric: bool = False) -> None:
+        work = np.empty((2, len(B)))
+        _fill(kind, shares, _by_coordinate(points), columns, is_symmetric, work, rows, rows[:0])
+
+    if A is B or out.size < _WORTH_THREADS or (count := _n_threads()) == 1:
+        fill(A, out, A is B)
+    else:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(fill, np.array_split(A, count), np.array_split(out, count)))
     return out
 
 
@@ -46,6 +58,16 @@ def with_sums(profile: str, shares: Array, Z: Array) -> tuple[Array, Sums]:
         return sums, by_point.T
 
     return between(profile, shares, Z, Z), summed
+
+
+def _n_threads() -> int:
+    """As many as numpy's linear algebra may use, so that one limit holds for both."""
+    return min((each["num_threads"] for each in _linear_algebra().info()), default=1)
+
+
+@cache
+def _linear_algebra() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _by_coordinate(points: Array) -> Array:
