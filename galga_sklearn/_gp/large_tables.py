@@ -1,15 +1,15 @@
 """Solving a large table as a whole, which many inputs need, since there no patch is local.
 
 The result is a weighted sum of kernels and each row's leave-one-out residual. No matrix is kept.
-The weights are exact if a factorisation or conjugate gradients can be afforded, and otherwise
-those of the best sum over a few thousand of the nodes.
+The weights come from a factorisation, or else from as many steps of conjugate gradients as can be
+afforded. With no step at all they are those of the best sum over some inducing nodes.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from .._types import Array
 from .compiled.expansion import Patch
@@ -18,12 +18,14 @@ from .progress import shown
 from .solvers import ExactSolver
 
 MOST_FACTORISED = 3000  # nodes, which take a second and a few hundred megabytes
-_MOST_INDUCING = 4000  # nodes; the time grows with their square, and their matrices take 256 MB
-_MOST_RANK, _MOST_STORED = 2000, 3e7  # of the preconditioner, and its entries: 240 MB
-# Iterations times nodes, for a radial kernel. They take about as long as the inducing nodes do.
-_EFFORT, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 6.4e5, 15, 100
+# Inducing nodes, each of which takes 4 bytes for each row. An additive kernel's steps are so dear
+# that more nodes serve it better.
+_RANK, _RANK_OF_ADDITIVE = 1500, 3000
+_EFFORT, _MOST_STEPS = 3.2e5, 60  # steps times nodes, so that the time grows only with the nodes
+_COST_OF_FACTOR = 0.4  # of an additive kernel, against a whole radial one
 _CONVERGED = 0.2  # a residual, over the leave-one-out error, that adds a fiftieth to the error
-_HOPELESS = 3  # the least residual in half of the iterations, over the preconditioner's own error
+# This share of the variance that the inducing nodes miss counts as noise. That saves many steps.
+_SMOOTHING = 0.05
 _PROBES = 4  # which give the trace of so large a matrix to about a hundredth
 _GUIDE_NODES = 500  # whose standard deviation shows where the table is sparse
 _BLOCK = 1000  # rows of a matrix that are made at once
@@ -31,12 +33,12 @@ _JITTER = 1e-11
 
 
 class Fit(NamedTuple):
-    """The predictions are ``k(x, nodes) @ weights + mean``, for the first so many nodes."""
+    """The predictions are ``k(x, nodes) @ weights + mean``."""
 
     weights: Array
     mean: Array
     residuals: Array  # of each row, when it is left out
-    is_exact: bool = True
+    is_exact: bool = True  # or as good as that
 
 
 class WholeSolver:
@@ -49,13 +51,9 @@ class WholeSolver:
     def __init__(self, kernel: Kernel, X: Array, Y: Array, noise: Array) -> None:
         order = np.lexsort(X.T)[np.random.default_rng(0).permutation(len(X))]
         X, Y, noise, self._places = X[order], Y[order], noise[order], np.argsort(order)
-        self.kernel, self.X, Z = kernel, X, kernel.features(X)
-        if len(X) <= MOST_FACTORISED:
-            self.fit = _factorised(kernel, X, Y, noise)
-        else:
-            noise = noise + _JITTER
-            self.fit = _iterated(kernel, Z, Y, noise) or _induced(kernel, Z, Y, noise)
-        self.Z, some = Z[: len(self.fit.weights)], slice(_GUIDE_NODES)
+        self.kernel, self.X, self.Z = kernel, X, kernel.features(X)
+        self.fit = (_factorised if len(X) <= MOST_FACTORISED else _iterated)(kernel, X, Y, noise)
+        some = slice(_GUIDE_NODES)
         self._guide = ExactSolver(kernel, X[some], Y[some, :1], noise[some])
         self._guide_stds = self._guide.left_out()[1]
 
@@ -85,84 +83,84 @@ def _factorised(kernel: Kernel, X: Array, Y: Array, noise: Array) -> Fit:
     return Fit(solver.weights, solver.patches()[0].trend[0], solver.left_out()[0])
 
 
-def _induced(kernel: Kernel, Z: Array, Y: Array, noise: Array) -> Fit:
-    """The subset of regressors (R&W, section 8.3.1), fitted to every row.
-
-    The variance that the inducing nodes leave unexplained counts as noise.
-    """
-    nodes, mean = Z[: min(_MOST_INDUCING, len(Z) - 1)], Y.mean(axis=0)
-    lower = _cholesky(kernel.between(nodes, nodes))
-    unexplained = 1 - np.sum(_whitened(kernel, lower, nodes, Z[len(nodes) :][:_BLOCK]) ** 2, axis=0)
-    scales, Y = np.sqrt(noise + unexplained.clip(0).mean()), Y - mean
-    normal, right = np.eye(len(nodes), order="F"), np.zeros((len(nodes), Y.shape[1]))
-    for rows in shown(list(_blocks(len(Z))), "solving the table"):
-        basis = _whitened(kernel, lower, nodes, Z[rows]) / scales[rows]
-        normal = blas.dsyrk(1.0, basis, 1.0, normal, lower=True, overwrite_c=True)
-        right += basis @ (Y[rows] / scales[rows, None])
-    normal = lapack.dpotrf(normal, lower=True, overwrite_a=True)[0]
-    weights = solve_triangular(lower, cho_solve((normal, True), right), "T", lower=True)
-    # The product is the factor of the normal equations before whitening, which gives the leverages.
-    lower = blas.dtrmm(1.0, lower, normal, lower=True, overwrite_b=True)
-    residuals = np.empty(Y.shape)
-    for rows in shown(list(_blocks(len(Z))), "leaving each row out"):
-        misses = Y[rows] - (between := kernel.between(Z[rows], nodes)) @ weights
-        explained = blas.dtrsm(1.0, lower, between.T, lower=True, overwrite_b=True)
-        leverages = np.sum(explained**2, axis=0) / scales[rows] ** 2
-        residuals[rows] = misses / np.maximum(1 - leverages, 1e-9)[:, None]
-    return Fit(weights, mean, residuals, is_exact=False)
-
-
 class _Nystrom:
-    """A preconditioner: the inverse of a low-rank matrix plus a diagonal (Cutajar et al. 2016)."""
+    """The inverse of Q + D, as a preconditioner (Cutajar et al. 2016).
+
+    Q is the part of the kernel's matrix that the first nodes explain. D has the noise, and the
+    mean variance that they miss.
+    """
 
     def __init__(self, kernel: Kernel, Z: Array, noise: Array) -> None:
-        nodes = Z[: int(min(_MOST_RANK, _MOST_STORED / len(Z), len(Z) / 2))]
-        basis = _whitened(kernel, _cholesky(kernel.between(nodes, nodes)), nodes, Z)
-        unexplained = 1 - np.einsum("ij,ij->j", basis, basis)
-        self._variances = (noise + unexplained.clip(0).mean())[:, None]
-        basis /= np.sqrt(self._variances.T)
-        inner = _cholesky(basis @ basis.T + np.eye(len(nodes)))
-        self._basis = blas.dtrsm(1.0, inner, basis, lower=True, overwrite_b=True)
-        leverages = np.einsum("ij,ij->j", self._basis, self._basis)
-        self.diagonal = np.maximum(1 - leverages, 1e-9)[:, None] / self._variances
+        nodes = Z[: min(_RANK_OF_ADDITIVE if kernel.family.additive else _RANK, len(Z) // 2)]
+        self._outer, self._stored = _cholesky(kernel.between(nodes, nodes)), []
+        explained = 0.0
+        for rows in _blocks(len(Z)):
+            whitened = _divided(self._outer, kernel.between(Z[rows], nodes).T)
+            explained += _dots(whitened, whitened).sum()
+            self._stored.append((rows, whitened.astype(np.float32)))
+        self.missed = max(1 - explained / len(Z), 0)
+        self.variances = (noise + self.missed + _JITTER)[:, None]
+        inner = np.eye(len(nodes), order="F")
+        for rows, basis in self._bases():
+            basis /= np.sqrt(self.variances[rows].T)
+            inner = blas.dsyrk(1.0, basis, 1.0, inner, lower=True, overwrite_c=True)
+        self._inner = _cholesky(inner.T)
+        parts = (_divided(self._inner, basis) for _, basis in self._bases())
+        leverages = np.concatenate([_dots(part, part) for part in parts])[:, None] / self.variances
+        self.diagonal = np.maximum(1 - leverages, 1e-9) / self.variances
 
     def __call__(self, values: Array) -> Array:
-        values = values / np.sqrt(self._variances)
-        return (values - self._basis.T @ (self._basis @ values)) / np.sqrt(self._variances)
+        coefficients = self._coefficients(values)
+        fitted = np.vstack([basis.T @ coefficients for _, basis in self._bases()])
+        return (values - fitted) / self.variances
+
+    def weights(self, values: Array) -> Array:
+        """Of the first nodes, in the subset of regressors for the values (R&W, section 8.3.1)."""
+        return solve_triangular(self._outer, self._coefficients(values), "T", lower=True)
+
+    def _coefficients(self, values: Array) -> Array:
+        scaled = values / self.variances
+        right = sum(basis @ scaled[rows] for rows, basis in self._bases())
+        return lapack.dpotrs(self._inner, right, lower=True)[0]
+
+    def _bases(self) -> Iterator[tuple[slice, Array]]:
+        """Blocks of a root of Q. It is stored in single precision, for the sake of memory."""
+        return ((rows, block.astype(float)) for rows, block in self._stored)
 
 
-def _iterated(kernel: Kernel, Z: Array, Y: Array, noise: Array) -> Fit | None:
-    """Preconditioned conjugate gradients, if they converge soon enough.
+def _iterated(kernel: Kernel, X: Array, Y: Array, noise: Array) -> Fit:
+    """Preconditioned conjugate gradients, whose residual the inducing nodes then take up.
 
-    Leaving a row out needs the inverse's diagonal. That is taken as the preconditioner's, scaled
-    to the trace that a few random right-hand sides give (Hutchinson 1990).
+    That residual is mostly smooth, so every step gives a good predictor. Leaving a row out needs
+    the inverse's diagonal. It is taken as the preconditioner's, scaled to the trace that a few
+    random right-hand sides give (Hutchinson 1990). What the steps have yet to fit is added.
     """
-    cost = Z.shape[1] / 2 if kernel.family.additive else 1
-    n_iterations = int(min(_EFFORT / len(Z) / cost, _MOST_ITERATIONS))
-    if n_iterations < _FEWEST_ITERATIONS:
-        return None
-    inverse, own = _Nystrom(kernel, Z, noise), slice(_PROBES, None)
+    Z, own = kernel.features(X), slice(_PROBES, None)
+    cost = max(_COST_OF_FACTOR * Z.shape[1] * kernel.family.additive, 1)
+    inverse = _Nystrom(kernel, Z, noise)
+    noise = noise[:, None] + _SMOOTHING * inverse.missed + _JITTER
     ones = inverse(np.ones((len(Z), 1)))[:, 0]
     mean = ones @ Y / ones.sum()
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(Z), _PROBES))
     rest = np.hstack([probes, Y - mean])
     weights, direction = np.zeros(rest.shape), inverse(rest)
-    energy, first_errors = _dots(rest, direction), _sizes(direction[:, own] / inverse.diagonal)
-    least = np.full(Y.shape[1], np.inf)
-    for iteration in shown(range(n_iterations), "solving the table"):
-        image = _product(kernel, Z, direction) + noise[:, None] * direction
+    energy, is_exact = _dots(rest, direction), False
+    residuals = direction[:, own] / inverse.diagonal
+    for _ in shown(range(int(min(_EFFORT / len(Z) / cost, _MOST_STEPS))), "solving the table"):
+        image = _product(kernel, Z, direction) + noise * direction
         step = energy / (_dots(direction, image) + 1e-300)
         weights, rest = weights + step * direction, rest - step * image
-        trace = _dots(probes, weights[:, :_PROBES]).mean()
-        residuals = weights[:, own] / inverse.diagonal * (inverse.diagonal.sum() / trace)
-        least = np.minimum(least, sizes := _sizes(rest[:, own]))
-        if np.all(sizes <= _CONVERGED * _sizes(residuals)):
-            return Fit(weights[:, own], mean, residuals)
-        if 2 * iteration > n_iterations and np.any(least > _HOPELESS * first_errors):
-            break
         before, energy = energy, _dots(rest, descent := inverse(rest))
         direction = descent + energy / (before + 1e-300) * direction
-    return None
+        trace = _dots(probes, (weights + descent)[:, :_PROBES]).mean()
+        residuals = (weights + descent)[:, own] / inverse.diagonal * inverse.diagonal.sum() / trace
+        misses = inverse.variances * descent[:, own]
+        residuals = np.copysign(np.hypot(residuals, misses), residuals)
+        if is_exact := bool(np.all(_sizes(misses) <= _CONVERGED * _sizes(residuals))):
+            break
+    correction = inverse.weights(rest[:, own])
+    weights[: len(correction), own] += correction
+    return Fit(weights[:, own], mean, residuals, is_exact)
 
 
 def _product(kernel: Kernel, Z: Array, values: Array) -> Array:
@@ -186,8 +184,9 @@ def _cholesky(matrix: Array) -> Array:
     return factor
 
 
-def _whitened(kernel: Kernel, lower: Array, nodes: Array, Z: Array) -> Array:
-    return blas.dtrsm(1.0, lower, kernel.between(Z, nodes).T, lower=True, overwrite_b=True)
+def _divided(lower: Array, matrix: Array) -> Array:
+    """The solution of a triangular system, in the memory of `matrix`."""
+    return blas.dtrsm(1.0, lower, matrix, lower=True, overwrite_b=True)
 
 
 def _blocks(count: int) -> Iterator[slice]:

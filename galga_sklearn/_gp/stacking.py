@@ -20,6 +20,8 @@ from .structure import Component, Group
 # The choice among kernels takes more, since it favours those that overfit by the most.
 _OPTIMISM, _OPTIMISM_IN_CHOICE = 1.5, 2.5
 _MOST_OPTIMISM = 3
+# A stack errs less than its kernels do. With fewer rows, its error bars keep that margin.
+_NEEDS_NO_MARGIN = 1500
 _LEAST_WEIGHT = 0.1  # each component costs time to read
 # Of the least geometric mean of the errors. A kernel that is further off could lower the squared
 # error, which large values dominate, at the price of all the small ones.
@@ -40,8 +42,9 @@ class Candidate(NamedTuple):
         return float(min(np.exp(_OPTIMISM * self.n_parameters / n_rows), _MOST_OPTIMISM))
 
 
-def loo_errors(candidate: Candidate, X: Array, y: Array, units: Array) -> Array:
-    """The errors to expect of a candidate at rows like these, in `units`, (n, K)."""
+def loo_errors(candidate: Candidate, likelihood: Likelihood) -> Array:
+    """The errors to expect of a candidate at rows like the likelihood's, in its units."""
+    X, y, units = likelihood.X, likelihood.y, likelihood.units
     with np.errstate(over="ignore"):
         errors = Posterior(candidate.kernel, X, y, is_final=True).loo_predict() / units - y / units
     return np.exp(_OPTIMISM_IN_CHOICE * min(candidate.n_parameters / len(X), 2)) * errors.clip(
@@ -75,12 +78,18 @@ def _on_simplex(matrix: Array, used: Array) -> Array:
     return weights / weights.sum()
 
 
-def as_group(candidates: list[Candidate], weights: Array, columns: Array, n_rows: int) -> Group:
-    """The model average of the outputs `columns`, for a table of so many rows."""
+def as_group(
+    candidates: list[Candidate], errors: list[Array], most: int, columns: Array, n_rows: int
+) -> Group:
+    """The stack of at `most` so many candidates, for the outputs `columns` of a table."""
+    weights, gain = stack(errors, most), 1.0
+    if n_rows > _NEEDS_NO_MARGIN:
+        squares = weights @ np.square(errors).mean(axis=1) + 1e-100
+        gain = np.sqrt(np.mean((np.tensordot(weights, errors, 1) ** 2 + 1e-100) / squares))
     return [
         Component(
             each.kernel.name, each.kernel.values.tolist(), weight=float(weight),
-            outputs=columns.tolist(), optimism=each.optimism(n_rows),
+            outputs=columns.tolist(), optimism=float(gain * each.optimism(n_rows)),
         )
         for each, weight in zip(candidates, weights, strict=True)
         if weight

@@ -29,7 +29,7 @@ class Component:
     is_active: bool = True  # whether it is good enough to be tuned as the table grows
     # The thorough search sets these, and a structure without them is stored without them.
     outputs: list[int] = field(default_factory=list)  # those that its group was tuned for
-    optimism: float = 1.0  # the factor by which its leave-one-out errors are too small
+    optimism: float = 1.0  # the factor from its leave-one-out errors to those of its group
 
     @property
     def is_thorough(self) -> bool:
@@ -144,7 +144,7 @@ def _are_sound(groups: list[Group], n_dims: int) -> bool:
     kernels = [component.kernel(n_dims) for group in groups for component in group]
     return (
         all(np.isclose(sum(each.weight for each in group), 1) for group in groups)
-        and all(1 <= each.optimism < math.inf for group in groups for each in group)
+        and all(0 < each.optimism < math.inf for group in groups for each in group)
         and all(type(k) is int for group in groups for each in group for k in each.outputs)
         and all(kernel.values.shape == (kernel.layout["power"].stop,) for kernel in kernels)
         and all(np.isfinite(kernel.values).all() and not kernel.family.plain for kernel in kernels)

@@ -24,8 +24,10 @@ from .structure import Component, Group
 
 MOST_GROUPS = 32  # each takes as long to tune and to read as a table of one output
 _ROWS_SEARCHED = 400  # on which every family is tried
-_ROWS_REFINED = 1500  # for one group; with more, each gets fewer, so that the time stays bounded
+_ROWS_REFINED = 1200  # for one group; with more, each gets fewer, so that the time stays bounded
 _FEWEST_REFINED = 700
+_ROWS_JUDGED = 2500  # where few kernels are kept, since the best for many rows is often another
+_FEWEST_FINALISTS = 3
 # A table's rows times the kernels of a group, and times its groups. Each kernel is solved on every
 # row, so a large table has fewer, though never fewer than a few groups.
 _ROWS_OF_ALL_KERNELS, _ROWS_OF_ALL_GROUPS, _FEW_GROUPS = 12_000, 64_000, 4
@@ -87,7 +89,7 @@ class _Table:
     """Errors count in hundredths of each output's range, or in its `units` if it is constant."""
 
     def __init__(self, X: Array, y: Array, units: Array) -> None:
-        self.X, self.y, self.rows = X, y, rows_to_tune_on(X, _ROWS_REFINED)
+        self.X, self.y, self.rows = X, y, rows_to_tune_on(X, _ROWS_JUDGED)
         self.units = np.where((ranges := np.ptp(y / 100, axis=0)) > 0, ranges, units)
 
     def likelihood(self, columns: Array, n_rows: int) -> Likelihood:
@@ -99,14 +101,17 @@ class _Table:
     ) -> Group:
         """Stack the candidates, tune on `n_rows` those of its `own` that count, and stack again."""
         likelihood, candidates = self.likelihood(columns, n_rows), own + others
-        table = likelihood.X, likelihood.y, likelihood.units
         most = max(_ROWS_OF_ALL_KERNELS // len(self.X), 1)
-        errors = [loo_errors(each, *table) for each in candidates]
-        for at in shown(np.flatnonzero(stack(errors, most + 1)[: len(own)]), "refining them"):
+        errors = [loo_errors(each, likelihood) for each in candidates]
+        finalists = np.flatnonzero(stack(errors, max(most, _FEWEST_FINALISTS)))
+        for at in shown(finalists[finalists < len(own)], "refining the best"):
             kernel = _switch_off(likelihood.maximise(own[at].kernel, steps), likelihood)
             candidates[at] = Candidate.tuned(kernel, likelihood)
-            errors[at] = loo_errors(candidates[at], *table)
-        return as_group(candidates, stack(errors, most), columns, len(self.X))
+            errors[at] = loo_errors(candidates[at], likelihood)
+        if most < len(finalists):
+            candidates = [candidates[at] for at in finalists]
+            errors = [loo_errors(c, self.likelihood(columns, _ROWS_JUDGED)) for c in candidates]
+        return as_group(candidates, errors, most, columns, len(self.X))
 
 
 def _clusters(shared: Kernel, X: Array, y: Array, most: int) -> list[Array]:

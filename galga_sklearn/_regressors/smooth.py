@@ -90,8 +90,8 @@ class SmoothRegressor(TableRegressor):
         if "X_" in state:
             self._solve()
 
-    def _solve(self) -> None:
-        self._nodes = Nodes.of_table(self.X_, self.y_)
+    def _solve(self, nodes: Nodes | None = None) -> None:
+        self._nodes = Nodes(nodes.of_row, self.y_) if nodes else Nodes.of_table(self.X_, self.y_)
         self._shows_its_errors = shows_its_errors(self.X_[self._nodes.first_rows])
         structure, y = self._structure(), self._nodes.values
         X = structure.to_unit(self.X_[self._nodes.first_rows])

@@ -72,13 +72,13 @@ class StructuredGPRegressor(SmoothRegressor):
             Structure.check(structure, inputs.shape[1])
         self.X_, self.y_ = check_table(self, X, y)
         self.structure_ = structure
-        self._solve(composite)
+        self._solve(nodes, composite)
         nodes.warn_of_conflicts()
         return self
 
-    def _solve(self, composite: StoredComposite | None = None) -> None:
+    def _solve(self, nodes: Nodes | None = None, composite: StoredComposite | None = None) -> None:
         if not is_composite(self.structure_):
-            return super()._solve()
+            return super()._solve(nodes)
         self._nodes = nodes = Nodes.of_table(self.X_, self.y_)
         table = self.X_[nodes.first_rows], nodes.values
         self._emulator = composite or StoredComposite(self.structure_, *table)

@@ -22,7 +22,7 @@ KERNEL = Kernel("free matern", 8).having({"inverse length": -0.5, "nugget": -6})
 
 @pytest.fixture(autouse=True)
 def small_limits(monkeypatch):
-    limits = {"MOST_FACTORISED": 300, "_MOST_INDUCING": 350, "_MOST_RANK": 150, "_BLOCK": 256}
+    limits = {"MOST_FACTORISED": 300, "_RANK": 200, "_BLOCK": 256}
     for name, value in (limits | {"_GUIDE_NODES": 100}).items():
         monkeypatch.setattr(large_tables, name, value)
     monkeypatch.setattr(partition_of_unity, "LARGEST_PATCH", 200)
@@ -51,12 +51,13 @@ def test_factors_and_iterations_agree_with_the_exact_solver(rng, n_rows, share):
     assert rms(whole.left_out()[0] - residuals) < share * error
 
 
-def test_inducing_nodes_gain_from_every_row_and_know_their_error(rng, monkeypatch):
-    monkeypatch.setattr(large_tables, "_EFFORT", 0)
+@pytest.mark.parametrize("n_steps", [0, 2])
+def test_too_few_steps_still_gain_from_every_row_and_know_their_error(rng, monkeypatch, n_steps):
+    monkeypatch.setattr(large_tables, "_MOST_STEPS", n_steps)
     (X, Y, noise), (queries, true, _) = table(rng, 1500), table(rng, 3000)
-    whole, few = WholeSolver(KERNEL, X, Y, noise), ExactSolver(KERNEL, X[:350], Y[:350], noise[0])
+    whole, few = WholeSolver(KERNEL, X, Y, noise), ExactSolver(KERNEL, X[:200], Y[:200], noise[0])
     (values, stds), (residuals, expected) = whole.moments(queries), whole.left_out()
-    assert len(whole.Z) == 350
+    assert not whole.fit.is_exact
     assert rms(values - true) < 0.9 * rms(few.predict(queries) - true)
     assert rms(residuals) == pytest.approx(rms(values - true), rel=0.12)
     assert rms(expected) == pytest.approx(rms(np.hypot(stds, noise[0] ** 0.5)), rel=0.1)
@@ -78,8 +79,7 @@ def test_patches_serve_old_models_few_inputs_and_fine_detail(rng, monkeypatch):
     assert isinstance(solve(few, X, Y, noise, is_final=True), PartitionOfUnity)
 
     monkeypatch.setattr(large_tables, "_EFFORT", 0)
-    assert isinstance(solve(KERNEL, X, Y, noise, is_final=True), WholeSolver)
-    monkeypatch.setattr(large_tables, "_MOST_INDUCING", 60)
+    monkeypatch.setattr(large_tables, "_RANK", 60)
     fine = KERNEL.having({"inverse length": [2] * 2 + [-5] * 6})
     Y = np.sin(20 * X[:, :1]) * np.sin(20 * X[:, 1:2])
     assert isinstance(solve(fine, X, Y, noise, is_final=True), PartitionOfUnity)
