@@ -27,6 +27,7 @@ PROBLEM_FILES = [
         "kinds",
         "curve_problems",
         "cheaper_problems",
+        "noise_problems",
     )
 ]
 

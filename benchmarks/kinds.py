@@ -1,10 +1,10 @@
-"""Simulators with constraints, queries, categories, priors, structured outputs and noise."""
+"""Simulators with constraints, queries, categories, priors and structured outputs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from galga_sklearn import Categorical, Domain, Integer, Periodic
 
@@ -14,10 +14,9 @@ from .problems import PROBLEMS, borehole, canopy_reflectance, toa_radiance
 @dataclass(frozen=True)
 class Case:
     kind: str
-    mean: Callable  # the simulator or, if it is random, its mean
+    simulate: Callable
     domain: Callable[[], Domain]
     params: dict = field(default_factory=dict)
-    run: Callable | None = None  # of a point and a generator, if it is random
 
 
 def cube(n_dims):
@@ -146,23 +145,6 @@ def dead_band(x):
     return np.where(np.arange(22) == 10, np.nan, canopy_reflectance([*x, 0.006])[::10])
 
 
-def transmitted(x):
-    """The share of diffuse photons that cross an absorbing slab, by its depth and their spread."""
-    return (1 - x[1]) * np.exp(-x[0]) + x[1] * 2 * special.expn(3, x[0])
-
-
-def call(x):
-    """Black and Scholes's price, by spot and volatility, for a strike of 100."""
-    d = np.log(x[0] / 100) / x[1] + x[1] / 2
-    return x[0] * special.ndtr(d) - 100 * special.ndtr(d - x[1])
-
-
-def call_by_paths(x, rng):
-    return np.maximum(x[0] * np.exp(x[1] * rng.normal(size=10_000) - x[1] ** 2 / 2) - 100, 0).mean()
-
-
-AUTO = {"noise": "auto"}
-# The noise of one run is about twice the tolerance, in the root mean square over the domain.
 CASES = {
     "mixture4": Case(
         "constraint", activities, lambda: Domain(cube(4), constraints="x0 + x1 + x2 + x3 <= 1"),
@@ -190,14 +172,6 @@ CASES = {
         "category", canopy,
         lambda: Domain({"lai": (0.5, 6), "cab": (10, 80), "leaf": Categorical(LEAVES)}),
         {"rtol": 0.01},
-    ),
-    "photons2": Case(
-        "noise", transmitted, lambda: Domain({"depth": (0.05, 2.5), "diffuse": (0, 1)}),
-        {"rtol": 0.01, **AUTO}, lambda x, rng: rng.binomial(18_000, transmitted(x)) / 18_000,
-    ),
-    "option2": Case(
-        "noise", call, lambda: Domain({"spot": (80, 120), "volatility": (0.1, 0.5)}),
-        {"rtol": 0, "atol": 0.125, **AUTO}, call_by_paths,
     ),
     "mirror3": Case(
         "integer", stack,

@@ -10,12 +10,14 @@ _RENAMED = {
     "trials": "one_step_errors",
     "stationary": "keeps_one_kernel",
 }
+_OF_ONE_NOISY_KERNEL = "groups", "noise_kernels", "smoothed_at"  # the mean is tuned afresh
 _RANK_COST = 1000  # keeps the kernels in their stored order until they are tuned again
 
 
 def upgraded(stored: dict[str, Any]) -> dict[str, Any]:
     """One record, without the records inside it. A present one comes back as it is."""
     record = {_RENAMED.get(key, key): value for key, value in stored.items()}
+    record = {key: value for key, value in record.items() if key not in _OF_ONE_NOISY_KERNEL}
     kernels, reference = record.pop("recipes", []), record.pop("reference", None)
     tuned_at = record.pop("tuned_at", 0)
     if kernels and not record.get("structure"):

@@ -14,8 +14,6 @@ RUNNING = "running"  # the state of a run that has not stopped
 CONVERGED, MAX_EVALS, STALLED = "converged", "max_evals", "stalled"  # the reasons for a stop
 
 Record = TypeVar("Record")
-# Its name, inverse length scales and bends, whether it is of logarithms, and its nugget.
-NoisyKernel: TypeAlias = tuple[str, list[float], list[float], bool, float]
 # An axis of the unit cube, the outputs whose gradients by it are wrong (or none for all), and how.
 Disagreement: TypeAlias = tuple[int, list[int], str]
 
@@ -28,9 +26,7 @@ class WarmStart:
     known: list[list[int]] = field(default_factory=list)  # (first, last) stretches of its points
     one_step_errors: list[list[float]] = field(default_factory=list)  # (found, expected)
     metric: list[list[float]] | None = None  # the linear table's
-    groups: list[list[int]] = field(default_factory=list)  # of noisy outputs that share a kernel
-    noise_kernels: list[NoisyKernel] = field(default_factory=list)  # one for each group
-    smoothed_at: int = 0  # the count of runs when those were tuned
+    smoothing: str | None = None  # the hyperparameters of the mean, under noise
     worst_outputs: list[int] = field(default_factory=list)  # if only some outputs are active
     keeps_one_kernel: bool = False  # whether "auto" keeps to the models that format 1 had
     composition: str | None = None  # for `structure`, if there are levels, gradients or sources

@@ -24,6 +24,7 @@ LAYERS = [
     {"_runs"},
     {"_program", "_csv"},
     {"_strategies"},
+    {"_smoothing"},
     {"_models"},
     {"_regressors"},
     {"_domain", "_outputs"},

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .._models.base import AUTO, Model
+from .._models.structured import StructuredModel
 from .._models.table import Level
 from .._noise import Noise
 from .._runs.budget import cost
@@ -63,15 +65,15 @@ class Review:
 
     @cached_property
     def _fitted(self) -> tuple[RoundTable, Noise, Unknown | None]:
-        runs, rows = self._as_run, self._rows
+        runs, rows, below = self._as_run, self._rows, [each.noise for each in self._cheaper]
         if self._fidelity and self._cheaper:
             levels = zip(self._fidelity.labels, self._fidelity.costs, self._cheaper, strict=False)
             cheaper = [Level(label, cost, review.table) for label, cost, review in levels]
             runs = replace(runs, cheaper=dict(enumerate(cheaper)))
         if not (self.layout.curves and any(row.doubt.any() or row.lacks.any() for row in rows)):
-            return *self._noise.fit(runs), None
+            return *self._noise.fit(runs, below), None
         runs, unknown = completed(runs, rows)
-        table, noise = self._noise.fit(runs)
+        table, noise = self._noise.fit(runs, below)
         nodes = np.searchsorted(runs.ids, table.ids)
         return table, noise, unknown.beyond_noise(nodes, noise.of_one_run(table.X))
 
@@ -99,7 +101,7 @@ class Review:
     @cached_property
     def assessment(self) -> Assessment:
         table, rng = self.table, np.random.default_rng([self.table.seed, 0, self.n_results])
-        assessment = Assessment(np.empty(0), table.X[:0], table.models()[0])
+        assessment = Assessment(np.empty(0), table.X[:0], _without_estimate(table))
         lattice = table.domain.lattice
         # An estimate needs a simplex and a node to leave out, unless the domain has fewer points.
         n_points = np.inf if lattice is None else max(len(lattice), 2)
@@ -151,6 +153,13 @@ class Review:
         estimator = type(assessment.model.template).__name__
         counts = table.iteration, self.n_results, len(table.X)
         return Round(*counts, self.error, failing, estimator, assessment.reason, self._cost)
+
+
+def _without_estimate(table: RoundTable) -> Model:
+    """Under "auto", rows that are too few for a simplex go to the model that needs none."""
+    if table.estimator == AUTO and len(table.apart) >= FEWEST_NODES and not table.is_composite:
+        return StructuredModel(StructuredModel.regressor(), table)
+    return table.models()[0]
 
 
 class Reviews:

@@ -89,6 +89,8 @@ FREE = {
     "free directions": Family(matern52, "free direction", free=True, directions=2),
     "free subspace": Family(matern52, "free bare", free=True, directions=3, dense=True),
 }
+# Noise hides the tip of a kink from the smoother profiles, which then seem to fit it.
+_UNDER_NOISE = {"ridge rough": Family(matern32, "additive matern", additive=True, ridge=True)}
 _ONLY_STORED = {  # no search tries these, but stored models have them
     "additive rough": Family(matern32, additive=True),
     "rotated matern": Family(matern52, rotated=True),
@@ -110,7 +112,7 @@ _PLAIN = {
     for kernel, profile in PLAIN_PROFILES.items()
     for log in (True, False)
 }
-FAMILIES = STRUCTURED | WITH_GRADIENTS | OF_STRETCHES | FREE | _ONLY_STORED | _PLAIN
+FAMILIES = STRUCTURED | WITH_GRADIENTS | OF_STRETCHES | FREE | _UNDER_NOISE | _ONLY_STORED | _PLAIN
 
 
 class Prior(NamedTuple):

@@ -66,7 +66,10 @@ class SmoothModel(Model):
         if count == n:
             return points
         table = replace(table, pending=np.vstack([table.pending, points]))
-        covariance = prediction.surrogate.covariance
+
+        def covariance(points: Array) -> tuple[Array, float]:
+            return prediction.surrogate.covariance(points), 0.0
+
         return np.vstack(
             [points, reduce_variance(table, probes, errors, covariance, n - count, rng)]
         )

@@ -132,6 +132,7 @@ class Table:
             tolerance=self.tolerance.of_columns(columns),
             outputs=self.outputs.only(chosen),
             missing=missing if missing is not None and missing.any() else None,
+            stds=None if self.stds is None else self.stds[:, columns],
             gradients=self.gradients and self.gradients.of_outputs(columns),
             related=self.related and self.related.of_outputs(columns),
         )

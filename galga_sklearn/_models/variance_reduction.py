@@ -19,14 +19,13 @@ _POOL, _POOL_PER_PICK = 400, 4  # probes whose covariance is followed, at a cost
 _PUSH = 1.5  # the most that a candidate is moved outwards; with more, nodes crowd at the walls
 _NUGGET = 1e-4  # of the typical variance, so that no pick divides by rounding
 _MOST_NOISY_PICKS = 60  # in a round; a larger round runs each of them several times
-_NEW_POINT = 0.9  # of its gain counts, since a repeat also measures the noise and costs no time
+_NEW_POINT = 1.03  # times its gain counts, since it also tests the model, which a repeat does not
 
 
 class Repeats(NamedTuple):
     """What a random simulator adds to the choice: a point may be run again."""
 
     nodes: Array
-    variance: Callable[[Array], Array]  # of one run, in the units of the covariance
     allows_new_points: bool
 
 
@@ -34,12 +33,15 @@ def reduce_variance(
     table: Table,
     probes: Array,
     errors: Array,
-    covariance_of: Callable[[Array], Array],
+    covariance_of: Callable[[Array], tuple[Array, Array | float]],
     n: int,
     rng: np.random.Generator,
     repeats: Repeats | None = None,
 ) -> Array:
-    """Up to `n` points. `errors` are those expected at the `probes`, in tolerances."""
+    """Up to `n` points. `errors` are those expected at the `probes`, in tolerances.
+
+    `covariance_of` gives that of the errors at some points, and the variance of a run at each.
+    """
     n_picks = min(n, _MOST_NOISY_PICKS) if repeats else n
     errors = errors / goal_for(errors, table.tolerance.quantile)
     # Importance sampling keeps the probes that matter, and `chance` corrects their weights.
@@ -55,11 +57,11 @@ def reduce_variance(
     pending, n_pending = pending[:size], n_pending[:size]
     pool = np.vstack([new, nodes, pending])
     preference = np.r_[table.is_safe(new), np.ones(len(nodes)), np.zeros(len(pending))]
-    covariance = np.ascontiguousarray(covariance_of(pool))
+    covariance, of_runs = covariance_of(pool)
+    covariance = np.ascontiguousarray(covariance)
     nugget = _NUGGET * np.median(covariance.diagonal().clip(1e-20))
-    noise = np.full(len(pool), nugget)
+    noise = np.full(len(pool), nugget) + of_runs
     if repeats:
-        noise += repeats.variance(pool)
         preference[: len(new)] *= _NEW_POINT * repeats.allows_new_points
     per_std = errors / np.sqrt(covariance.diagonal()[:m].clip(0) + 1e-300)
 
@@ -85,7 +87,7 @@ def reduce_variance(
         gains = weights @ covariance[:m] ** 2 / (variances + noise / count)
         best = int(np.where(preference > 0, gains * preference, -1).argmax())
         condition_on(best, count)
-        preference[best] = repeats is not None
+        preference[best] = repeats is not None  # it is now a repeat
         chosen += [best] * count
     return pool[chosen]
 

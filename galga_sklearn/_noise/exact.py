@@ -1,5 +1,6 @@
 """An exact simulator, which gives the same result whenever a point is run again."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -33,8 +34,11 @@ class NoNoise:
         """Enter runs in the ledger, and return the rows that conflict with earlier runs."""
         return [row for row, x in enumerate(X) if ledger.record(x, outcomes[row])]
 
-    def fit(self, runs: RoundTable) -> tuple[RoundTable, Self]:
-        """Return the table that models see, which has no NaN, and the noise as fitted to it."""
+    def fit(self, runs: RoundTable, cheaper: Sequence[object] = ()) -> tuple[RoundTable, Self]:
+        """Return the table that models see, which has no NaN, and the noise as fitted to it.
+
+        `cheaper` has the noise as fitted to each cheaper level.
+        """
         if not (missing := np.isnan(runs.y)).any():
             return runs, self
         y = fill_gaps_in(runs.domain.embed(runs.X), runs.y)

@@ -1,5 +1,6 @@
 """A random simulator. The table and its error claim are about the mean of its results."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -8,12 +9,12 @@ import numpy as np
 
 from .._models.base import Model
 from .._models.loss import SIGMAS
-from .._models.smoother import Smoother
 from .._models.table import Table
 from .._outputs.layout import Told
 from .._outputs.outputs import Outputs
 from .._outputs.rows import Failure
 from .._runs.ledger import Ledger
+from .._smoothing.smoother import Smoother
 from .._strategies.assessment import Assessment, RoundTable
 from .._strategies.base import Strategy
 from .._strategies.gaps import RULE_OF_THREE
@@ -23,7 +24,7 @@ from .exact import NoNoise
 from .parameter import read_parameter
 from .repeated_runs import MISSED, judge_mean
 
-_RUNS_PER_INPUT = 20  # the usual rule for a kernel, with a second run to show the noise
+_RUNS_PER_INPUT, _RUNS_FOR_LEVEL = 10, 24  # the usual rule for a kernel, and more for the noise
 _FEWEST_EQUAL, _MOST_EQUAL = 300, 3000  # equal runs, which rule out chances of 1% and of 0.1%
 
 
@@ -50,15 +51,21 @@ class RandomNoise:
         ledger.record_repeats(X, outcomes)
         return []
 
-    def fit(self, runs: RoundTable) -> tuple[RoundTable, Self | NoNoise]:
+    def fit(
+        self, runs: RoundTable, cheaper: Sequence[object] = ()
+    ) -> tuple[RoundTable, Self | NoNoise]:
         if not len(runs.X):  # there is nothing to smooth yet
             return runs, NoNoise()
         fitted, stated = copy(self), self._stated_stds(runs.outputs)
-        fitted._smoother = smoother = Smoother(runs.domain, runs.X, runs.y, stated, runs.warm_start)
+        stds = np.broadcast_to(np.nan if stated is None else stated, runs.y.shape)
+        stds = stds if runs.stds is None else np.where(np.isnan(runs.stds), stds, runs.stds)
+        bases = [each._smoother for each in cheaper if isinstance(each, RandomNoise)]
+        fitted._smoother = smoother = Smoother(runs, stds, bases[-1] if bases else None)
         table = replace(
             runs,
             X=smoother.X,
             y=smoother.mean(smoother.X),
+            stds=None,
             ids=runs.ids[smoother.rows],
             rounds=runs.rounds[smoother.rows],
             missing=smoother.missing if smoother.missing.any() else None,
@@ -92,7 +99,7 @@ class RandomNoise:
         return np.abs(table.outputs.join(np.median(stds, axis=0)[None]))[0]
 
     def runs_to_measure(self, table: Table) -> float:
-        return _RUNS_PER_INPUT * max(table.n_effective, 2) + 4
+        return _RUNS_PER_INPUT * max(table.n_effective, 2) + _RUNS_FOR_LEVEL
 
     def runs_to_rule_out_events(self, table: Table) -> int:
         smoother, value = self._smoother, table.y[:1]
@@ -125,9 +132,9 @@ class RandomNoise:
 
     def exported_rows(self, table: Table, ledger: Ledger, n_results: int) -> tuple[Array, Array]:
         """Only the smoothed nodes, since the single runs of an audit are far less accurate."""
-        ids, X, _ = ledger.table(n_results)
+        ids, X, _ = ledger.table(n_results, level=ledger.domain.dearest)
         y = table.y if table.missing is None else np.where(table.missing, np.nan, table.y)
-        return X[np.searchsorted(ids, table.ids)], y
+        return ledger.domain.without_level(X[np.searchsorted(ids, table.ids)]), y
 
     def _stated_stds(self, outputs: Outputs) -> Array | None:
         """One for each column of real numbers. The parts of a complex output share its variance."""

@@ -30,6 +30,10 @@ class NoiseIsMeasured(Condition):
         is_unknown = review.n_runs < review.noise.runs_to_measure(review.table)
         return is_unknown * "too few runs have shown how large the noise is"
 
+    def remedy(self, review: Review, table: RoundTable, rng: np.random.Generator) -> Array:
+        lacking = int(np.ceil(review.noise.runs_to_measure(table))) - review.n_runs
+        return fill_gaps(table, max(lacking - len(table.pending), 0), rng)
+
 
 class NoRareEvent(Condition):
     """An output of a random simulator whose repeats all agree may still have a rare event."""

@@ -52,6 +52,10 @@ class ErrorSource:
         """Runs that lower this error, if it is too large or if the table `is_wanted` better."""
         raise NotImplementedError
 
+    def cheaper_runs(self, table: "RoundTable", rng: np.random.Generator) -> dict[int, Array]:
+        """Runs of cheaper levels, by their places, if those would lower it for less."""
+        return self.inner.source.cheaper_runs(table, rng) if self.inner.source else {}
+
     def outweighs(self, inner_error: float) -> bool:
         """Whether the interpolator's own error should wait until this one is smaller."""
         return False

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
-from galga_sklearn import GALGASampler, Integer
+from galga_sklearn import Fidelity, GALGASampler, Integer, read_table
 from galga_sklearn._noise.repeated_runs import MISSED, judge_mean
 from galga_sklearn._outputs.tolerance import Tolerance
 
@@ -53,7 +53,7 @@ def test_runs_go_where_the_noise_is(rng):
     def func(x):
         return arch(x) + 0.15 * np.exp(-5 * x[0]) * rng.normal()
 
-    sampler = sampler_of(func, LINE, noise="auto", estimator="gp", rtol=0, atol=0.05).fit()
+    sampler = sampler_of(func, LINE, noise="auto", estimator="gp", rtol=0, atol=0.03).fit()
     assert np.mean(sampler.X_ < 0.5) > 0.6
     assert true_error(sampler, arch) < WORST
 
@@ -168,3 +168,55 @@ def test_what_makes_no_sense_is_refused_before_any_run(params, message):
     with pytest.raises(ValueError, match=message):
         sampler_of(counted := Counted(), **params).fit()
     assert not counted.calls
+
+
+@pytest.mark.slow
+def test_a_noisy_jump_converges(rng):
+    def mean(x):
+        return x[0] / 2 + (x[0] > 0.6)
+
+    sampler = sampler_of(noisy(rng, 0.06, mean), LINE, noise="auto", estimator="auto", **GOAL)
+    assert sampler.set_params(batch_size=20, max_evals=300).fit().stop_reason_ == "converged"
+    assert true_error(sampler, mean) < WORST
+
+
+@pytest.mark.slow
+def test_a_noisy_coarse_level_is_run_and_the_claim_is_about_the_fine_one(rng, tmp_path):
+    def mean(x):
+        return np.sin(9 * x[0])
+
+    def simulate(x):
+        return mean(x) + 0.3 * (x[1] == 0) + 0.08 * rng.normal()
+
+    bounds = [*LINE, Fidelity({0: 0.02, 1: 1})]
+    sampler = sampler_of(simulate, bounds, noise="auto", estimator="auto", rtol=0, atol=0.06).fit()
+    assert sampler.stop_reason_ == "converged"
+    X = rng.random((500, 1))
+    assert true_error(sampler, mean, X) < WORST
+    assert np.mean(sampler.X_[:, 1] == 0) > 0.6
+    sampler.to_csv(tmp_path / "table.csv")
+    assert_allclose(read_table(tmp_path / "table.csv").predict(X), sampler.predict(X), atol=1e-4)
+
+
+def test_precise_runs_outweigh_rough_ones(rng):
+    X, std = rng.random((80, 1)), np.resize([0.005, 1, 1, 1], 80)
+    sampler = sampler_of(None, LINE, estimator="gp", **GOAL)
+    sampler.fit(X, rng.normal(arch(X.T), std), std=std)
+    assert true_error(sampler, arch) < 1
+
+
+def test_errors_that_are_stated_too_small_do_not_make_a_claim(rng):
+    X = np.tile(rng.random((30, 1)), (2, 1))
+    sampler = sampler_of(None, LINE, estimator="gp", **GOAL)
+    assert sampler.fit(X, rng.normal(arch(X.T), 0.3), std=0.01).error_ > 1.5
+
+
+@pytest.mark.slow
+def test_a_line_that_moves_along_a_noisy_spectrum_is_followed(rng):
+    def line(x):
+        return 1 + 1.5 * np.exp(-(((np.linspace(0, 1, 80) - 0.25 - 0.5 * x[0]) / 0.03) ** 2))
+
+    X = np.linspace(0, 1, 12)[:, None]
+    sampler = sampler_of(None, LINE, noise="auto", estimator="auto", **GOAL)
+    sampler.fit(X, [noisy(rng, 0.03, line)(x) for x in X])
+    assert true_error(sampler, line, rng.random((300, 1))) < 3

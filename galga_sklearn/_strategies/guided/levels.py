@@ -55,6 +55,9 @@ def partners(table: RoundTable, points: Array) -> dict[int, Array]:
 
 def cheaper_batch(table: RoundTable, n: int | None, rng: np.random.Generator) -> dict[int, Array]:
     """A round of runs of one cheaper level, if those now pay better than any of the dearest."""
+    source = table.assessment and table.assessment.source
+    if source and (runs := source.cheaper_runs(table, rng)):
+        return runs
     if not (surrogate := _surrogate(table)) or not surrogate.composition.link:
         return {}
     assert table.assessment is not None and table.assessment.evidence is not None

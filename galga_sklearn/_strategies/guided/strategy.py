@@ -146,7 +146,7 @@ def _models(table: RoundTable) -> list[Model]:
     if table.is_composite:
         return [StructuredModel(StructuredModel.regressor(), table)]
     models = table.models()
-    if table.estimator != AUTO or table.is_noisy or table.warm_start.keeps_one_kernel:
+    if table.estimator != AUTO or table.warm_start.keeps_one_kernel:
         return models
     structured = StructuredModel(StructuredModel.regressor(), table)
     return [structured, *(model for model in models if not isinstance(model, OneKernelModel))]
