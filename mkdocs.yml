@@ -10,6 +10,7 @@ nav:
       - choosing.md
       - inputs-outputs.md
       - curves.md
+      - noise.md
       - cheaper.md
       - programs.md
       - long-runs.md

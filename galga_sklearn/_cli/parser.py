@@ -207,7 +207,12 @@ def _add_goal(add: Callable[..., object], estimators: str, budget: str) -> None:
     add("--rtol", action="append", metavar="[NAME=]X", help="relative tolerance; default: 0.01")
     add("--atol", action="append", nargs="+", metavar="[NAME=]X", help="absolute tolerance")
     add("--partial", action=argparse.BooleanOptionalAction, help="a NaN spoils one output only")
-    add("--noise", action="append", metavar="[NAME=]X", help="a standard deviation, or auto")
+    add(
+        "--noise",
+        action="append",
+        metavar="[NAME=]X",
+        help="a standard deviation, auto, or NAME=COLUMN of standard errors",
+    )
     add("--along", metavar="NAME", help="the column of positions, if the outputs are curves")
     add("--axis", dest="axes", action="append", metavar="[NAME=]LOW:HIGH:COUNT", help="positions")
     add("--quantile", type=float, help="share of the domain that must pass; default: 0.95")

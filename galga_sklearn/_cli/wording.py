@@ -37,7 +37,6 @@ _PHRASES = {
     "fixed is for": "--fixed is for",
     "is this sampler's own checkpoint": "is the run file itself",
     "Give bounds as a dict, to say which are the same": "Only Python can match them",
-    "cannot use a Fidelity under noise": "cannot use a fidelity input with --noise",
     "cannot use a Fidelity": "cannot use a fidelity input",
     "go unused under noise": "go unused with --noise",
     "can be a Fidelity": "can be a fidelity input",

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.stats import mode
 
 from .._emulator.reduction import curves_among
 from .._models.table import Table
@@ -126,7 +125,10 @@ def _units(table: Table) -> Array:
 def _tied_share(runs: Runs) -> Array:
     """For each output, the share of its runs that equal the commonest value, or their repeats."""
     defined = runs.weights > 0
-    commonest = mode(np.where(defined, runs.y, np.nan), nan_policy="omit").count
+    commonest = np.array([
+        np.unique(values[rows], return_counts=True)[1].max(initial=0)
+        for values, rows in zip(runs.y.T, defined.T, strict=True)
+    ])  # fmt: skip
     repeats = (runs.summed(1.0 * defined) - 1).clip(0)
     agreeing = (repeats * (runs.scatter <= _ROUNDING**2)).sum(axis=0) / repeats.sum(axis=0).clip(1)
-    return np.maximum(np.nan_to_num(commonest) / defined.sum(axis=0).clip(1), agreeing)
+    return np.maximum(commonest / defined.sum(axis=0).clip(1), agreeing)
