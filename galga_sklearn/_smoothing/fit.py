@@ -23,6 +23,7 @@ from .tuning import COST_OF_PARAMETER, first_kernel, full_cost, likeliest, sampl
 from .variance import LEAST_VARIANCE, VarianceField
 
 _LEAST_NOISE = 1e-6  # of an output's range, so that one without noise can be divided by its own
+_LEAST_SHARE = 0.2  # of the group's mean noise, lest one output force the others to be interpolated
 _GUESSED_NOISE = 0.1  # of its spread, as a unit while no point has been repeated
 _ROWS_TUNED_ON, _ROWS_PER_INPUT, _MOST_ROWS = 200, 20, 500  # for the sake of time
 _SWEEPS = 3  # of reweighted least squares, which converges as Newton's method does
@@ -106,6 +107,7 @@ class NoisyFit(Mean):
         if is_first:
             pooled = np.sqrt((nodes.scatter / slopes**2).sum(axis=0) / max(nodes.freedom.sum(), 1))
             noise = pooled if nodes.freedom.any() else _GUESSED_NOISE * latent.std(axis=0)
+            noise = np.maximum(noise, _LEAST_SHARE * noise.mean())
             self._units = np.maximum(noise, _LEAST_NOISE * np.ptp(latent, axis=0) + 1e-15)
             # Centred values have both signs, so the likelihood tries no transform of its own.
             self._centre = latent[0] + (latent - latent[0]).mean(axis=0)

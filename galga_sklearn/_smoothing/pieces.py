@@ -26,7 +26,7 @@ _NODES_PER_INPUT = 6  # times (inputs + 2): with fewer, any table falls into fla
 _MOST_SPLIT = 250  # nodes, which show every piece that is large enough to matter
 _KNOWN = 50  # degrees of freedom, with which a small piece is held to the noise of the whole
 _NOISIEST = 2  # times the median noise: a fit across a jump takes part of it for noise
-_MISSED = 1.7  # times the noise's variance: smaller leave-one-out errors hide no jump
+_MISSED = 3.5  # times the median noise: smaller leave-one-out errors hide no jump
 _GAIN, _GAIN_PER_NODE = 6, 0.05  # in the log likelihood: borders cost runs too
 _AGREEING = 0.6  # of a piece's nodes are nearest to another of its own, unless they are outliers
 _ANY_CHANCE = 1e-3  # that a run lies in a piece where the classifier does not expect it
@@ -163,9 +163,9 @@ def _split(runs: Runs, whole: Mean, fit: Fitter) -> Array | None:
     noise = np.minimum(noise, _NOISIEST * np.median(noise, axis=0))
     misses = (whole.left_out() - runs.means) / noise * np.sqrt(counts)
     column, rows = np.mean(misses**2, axis=0).argmax(), rows_to_tune_on(runs.X, _MOST_SPLIT)
-    if np.mean(misses[:, column] ** 2) < _MISSED:
-        return None
     unit = np.median(noise[:, column])
+    if np.abs(misses * noise)[:, column].max() < _MISSED * unit:
+        return None
     variances = (noise[rows, column] / unit) ** 2 / counts[rows, column]
     splitter = _NoisySplitter(runs.X[rows], runs.means[rows][:, [column]] / unit, variances)
     found = splitter.split(np.arange(len(rows)))

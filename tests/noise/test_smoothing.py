@@ -167,3 +167,15 @@ def test_any_small_table_gives_finite_answers(n_nodes, n_repeats, size, spread, 
     fit, X = fit_outputs(runs, {}, True, [(range(size), None)]), rng.random((5, 1))
     assert np.isfinite([fit.mean(X), fit.std(X), fit.noise(X), fit.draws(X)(rng)]).all()
     assert np.abs(np.median(fit.mean(X)) - level) <= 20 * spread + 1e-9 * level
+
+
+def test_an_output_without_noise_does_not_spoil_those_that_share_its_kernel(rng):
+    def simulate(a):
+        return np.column_stack([np.abs(a - 0.5), rng.normal(a, 0.05), rng.normal(a**2, 0.05)])
+
+    fit, X = (
+        fit_groups(runs_of(simulate, 25, 1, rng), {}, True, [np.arange(3)]),
+        rng.random((99, 1)),
+    )
+    assert rms(fit.mean(X)[:, 1:] - X ** [1, 2]) < 0.04
+    assert rms(fit.std(X)) < 0.08
