@@ -1,37 +1,29 @@
 """A mean that jumps: each piece of the domain is smoothed alone."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import entropy
 
 from .._gp.classifier import Classifier, tune_borders
 from .._gp.compiled.expansion import SAME_POINT
-from .._gp.kernels import Kernel
-from .._gp.likelihood import Likelihood, Noise
 from .._gp.search import rows_to_tune_on
-from .._gp.solvers import ExactSolver
-from .._gp.splitting import Piece, Splitter, labels_of
+from .._gp.splitting import labels_of
 from .._types import Array
 from .base import Draw, Mean, Memory, Part
 from .runs import Runs
-from .tuning import first_kernel, full_cost
+from .splitting import NoisySplitter, are_regions, cost_of_labels
 
 Fitter: TypeAlias = Callable[[Runs, Memory, bool], Mean]
 
 _NODES_PER_INPUT = 6  # times (inputs + 2): with fewer, any table falls into flat pieces
 _MOST_SPLIT = 250  # nodes, which show every piece that is large enough to matter
-_KNOWN = 50  # degrees of freedom, with which a small piece is held to the noise of the whole
 _NOISIEST = 2  # times the median noise: a fit across a jump takes part of it for noise
 _MISSED = 3.5  # times the median noise: smaller leave-one-out errors hide no jump
-_GAIN, _GAIN_PER_NODE = 6, 0.05  # in the log likelihood: borders cost runs too
-_AGREEING = 0.6  # of a piece's nodes are nearest to another of its own, unless they are outliers
+_GAIN, _GAIN_PER_NODE = 4, 0.05  # in the log likelihood: borders cost runs too
 _ANY_CHANCE = 1e-3  # that a run lies in a piece where the classifier does not expect it
 _TAILS = 4  # the degrees of freedom of Student's t, by which a node is given its piece
-_STEPS = 6  # of tuning, as a piece grows
 
 
 class Pieces(Mean):
@@ -42,7 +34,7 @@ class Pieces(Mean):
     ) -> None:
         self.means, self.labels, self._nodes = means, labels, KDTree(X)
         self.classifier = Classifier(X, labels, borders)
-        self.cost = sum(each.cost for each in means) + _cost_of_labels(X, labels)
+        self.cost = sum(each.cost for each in means) + cost_of_labels(X, labels)
 
     def mean(self, X: Array) -> Array:
         return self._by_piece(X, "mean", self._piece_at(X))
@@ -118,7 +110,7 @@ def fit_pieces(runs: Runs, memory: Memory, searches: bool, fit: Fitter) -> Mean:
     if fresh is not None and not (labels is not None and _are_alike(fresh, labels)):
         options.append((fresh, [{} for _ in range(fresh.max() + 1)]))
     for own, memories in options:
-        if _are_regions(runs.X, own):
+        if are_regions(runs.X, own):
             borders, trial = tune_borders(runs.X, own, []), Memory()
             pieces = _remembered(runs, own, trial, memories, borders, fit, True)
             if pieces.cost < cost:
@@ -167,8 +159,8 @@ def _split(runs: Runs, whole: Mean, fit: Fitter) -> Array | None:
     if np.abs(misses * noise)[:, column].max() < _MISSED * unit:
         return None
     variances = (noise[rows, column] / unit) ** 2 / counts[rows, column]
-    splitter = _NoisySplitter(runs.X[rows], runs.means[rows][:, [column]] / unit, variances)
-    found = splitter.split(np.arange(len(rows)))
+    splitter = NoisySplitter(runs.X[rows], runs.means[rows][:, [column]] / unit, variances)
+    found = splitter.mended(splitter.split(np.arange(len(rows))))
     if len(found) < 2 or sum(p.cost for p in found) > splitter.per_node * len(rows) - 2 * _GAIN:
         return None
     # A few nodes that are left over are no piece of their own.
@@ -184,43 +176,3 @@ def _split(runs: Runs, whole: Mean, fit: Fitter) -> Array | None:
 def _are_alike(first: Array, second: Array) -> bool:
     n_pairs = len(np.unique(np.column_stack([first, second]), axis=0))
     return n_pairs == first.max() + 1 == second.max() + 1
-
-
-def _are_regions(X: Array, labels: Array) -> bool:
-    """Noise with two modes, or with heavy tails, also sorts the nodes. But it scatters them."""
-    agrees = _agrees(X, labels)
-    return bool(np.all(np.bincount(labels, agrees) >= _AGREEING * np.bincount(labels)))
-
-
-def _cost_of_labels(X: Array, labels: Array) -> float:
-    """Their description length, if each is guessed to be that of the nearest node."""
-    n_wrong = np.sum(~_agrees(X, labels)) + labels.max() + 1
-    return float(len(X) * entropy([n_wrong, len(X)]) + n_wrong * np.log(labels.max()))
-
-
-def _agrees(X: Array, labels: Array) -> Array:
-    return np.asarray(labels[KDTree(X).query(X, [2])[1][:, 0]] == labels)
-
-
-class _NoisySplitter(Splitter):
-    """For one output whose `variances` are known."""
-
-    def __init__(self, X: Array, y: Array, variances: Array) -> None:
-        super().__init__(X, y, np.ones(1), 0.0)
-        self.variances = variances
-        self.per_node = self.fit(np.arange(len(X))).cost / len(X)
-
-    def fit(self, rows: Array, kernel: Kernel | None = None) -> Piece:
-        y, noise = self.y[rows], Noise(self.variances[rows], _KNOWN, _KNOWN)
-        likelihood = Likelihood(self.X[rows], y - y.mean(), self.units, noise)
-        tune = partial(likelihood.maximise, kernel) if kernel else partial(first_kernel, likelihood)
-        kernel = tune(_STEPS)
-        known = _KNOWN / 2 * (1 + np.log(2 * np.pi))  # which is no part of the runs' own cost
-        return Piece(rows, kernel, full_cost(likelihood, kernel) - known)
-
-    def _nlpd(self, piece: Piece, rows: Array) -> Array:
-        own, nugget = piece.rows, piece.kernel.nugget
-        solver = ExactSolver(piece.kernel, self.X[own], self.y[own], nugget * self.variances[own])
-        mean, stds = solver.moments(self.X[rows])
-        variances = stds**2 / nugget + self.variances[rows]
-        return (np.log(2 * np.pi * variances) + (self.y[rows] - mean)[:, 0] ** 2 / variances) / 2
