@@ -37,6 +37,7 @@ nav:
   - Background:
       - method.md
       - benchmarks.md
+      - benchmarks-tables.md
       - architecture.md
 validation:
   omitted_files: warn

@@ -20,7 +20,7 @@ from .solvers import ExactSolver
 MOST_FACTORISED = 3000  # nodes, which take a second and a few hundred megabytes
 # Inducing nodes, each of which takes 4 bytes for each row. An additive kernel's steps are so dear
 # that more nodes serve it better.
-_RANK, _RANK_OF_ADDITIVE = 1500, 3000
+_RANK, _RANK_OF_ADDITIVE = 1500, 2500
 _EFFORT, _MOST_STEPS = 3.2e5, 60  # steps times nodes, so that the time grows only with the nodes
 _COST_OF_FACTOR = 0.4  # of an additive kernel, against a whole radial one
 _CONVERGED = 0.2  # a residual, over the leave-one-out error, that adds a fiftieth to the error
