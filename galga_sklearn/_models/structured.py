@@ -5,7 +5,7 @@ from base64 import b32decode, b32encode
 from collections.abc import Mapping
 
 from .._emulator.composite.stored import is_composite
-from .._gp.families import OF_STRETCHES
+from .._gp.families import FREE, OF_STRETCHES
 from .._gp.learning import EVERYTHING, ONE_KERNEL, Search
 from .._gp.structure import Structure
 from .._regressors.structured import StructuredGPRegressor
@@ -50,6 +50,8 @@ class StructuredModel(SmoothModel):
             return 4
         structure = Structure.loads(text)
         families = {each.family for group in structure.groups for each in group}
+        if structure.is_thorough or families & set(FREE):
+            return 4
         return 3 if structure.n_outputs or families & set(OF_STRETCHES) else 2
 
     def describe(self) -> dict[str, object]:
