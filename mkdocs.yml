@@ -37,6 +37,7 @@ nav:
   - Background:
       - method.md
       - benchmarks.md
+      - benchmarks-cheaper.md
       - benchmarks-tables.md
       - architecture.md
 validation:
