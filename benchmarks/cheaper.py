@@ -22,7 +22,7 @@ from .cheaper_problems import (
     TARGETS,
     USELESS_LEVELS,
 )
-from .harness import cached, covered, parser_for, run_all, true_errors, true_values
+from .harness import cached, covered, parse_parts, parser_for, run_all, true_errors, true_values
 from .problems import EVERY_PROBLEM
 from .report import print_table
 
@@ -206,9 +206,7 @@ def main():
     parser.add_argument("parts", nargs="*", default=list(parts)[:-1])
     parser.add_argument("--seeds", type=int, help="in place of each part's own count")
     parser.add_argument("--tables", type=Path, help="the folder of the public tables")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"a part must be one of {', '.join(parts)}; got {', '.join(sorted(unknown))}")
+    options = parse_parts(parser, parts)
     if "tables" in options.parts and not options.tables:
         parser.error("tables needs --tables")
     for part in options.parts:

@@ -30,7 +30,7 @@ from .curve_problems import (
     pendulum_steps,
 )
 from .guided import MEASURES, by_name, joined, median_runs, truth
-from .harness import cached, parser_for, run_all, true_errors, true_values
+from .harness import cached, parse_parts, parser_for, run_all, true_errors, true_values
 from .queries import in_turns, one_by_one
 from .report import print_table
 
@@ -209,9 +209,7 @@ def main():
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--max-evals", type=int, default=500, help="and the nodes for `memory`")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"a part must be one of {', '.join(parts)}; got {', '.join(sorted(unknown))}")
+    options = parse_parts(parser, parts)
     for part in options.parts:
         parts[part](options)
 

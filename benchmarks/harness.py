@@ -102,3 +102,11 @@ def parser_for(description, problems):
     parser.add_argument("--problems", nargs="+", choices=problems, default=list(problems))
     parser.add_argument("--jobs", type=int, default=-1, help="processes to use")
     return parser
+
+
+def parse_parts(parser, parts):
+    """The options, whose `parts` must be among these."""
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"a part must be one of {', '.join(parts)}; got {', '.join(sorted(unknown))}")
+    return options

@@ -15,7 +15,16 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 from galga_sklearn import Fidelity, GALGASampler
 
-from .harness import cached, covered, in_tolerances, parser_for, run_all, true_errors, true_values
+from .harness import (
+    cached,
+    covered,
+    in_tolerances,
+    parse_parts,
+    parser_for,
+    run_all,
+    true_errors,
+    true_values,
+)
 from .noise_problems import DEVELOPMENT, EVERY_NOISY, HELD_OUT, LEVELS, TARGETS
 from .report import print_table
 
@@ -188,9 +197,7 @@ def main():
     parser = parser_for(__doc__, EVERY_NOISY)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, help="in place of each part's own count")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(parts):
-        parser.error(f"a part must be one of {', '.join(parts)}; got {', '.join(sorted(unknown))}")
+    options = parse_parts(parser, parts)
     for part in options.parts:
         parts[part](options)
 
